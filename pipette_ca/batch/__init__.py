@@ -1,0 +1,1 @@
+"""Many recordings: finding them, running them and gathering their results."""

@@ -1,0 +1,37 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pipette_ca.errors import PipetteError
+
+Recording = Annotated[Path, Argument(metavar="FILE", help="A recording.")]
+OutFolder = Annotated[Path, Option("-o", "--out", metavar="OUT", help="Folder for the results.")]
+OutTiff = Annotated[Path, Option("-o", "--out", metavar="OUT.tif", help="The TIFF to write.")]
+Protocol = Annotated[
+    str | None, Option(metavar="FILE|NAME", help="A TOML protocol, or: paper, fura-red.")
+]
+PixelSize = Annotated[float | None, Option(metavar="UM", help="µm per pixel in the sample.")]
+FrameInterval = Annotated[float | None, Option(metavar="S", help="Seconds from frame to frame.")]
+PsfFwhm = Annotated[float | None, Option(metavar="UM", help="Width of the optics' blur.")]
+Channel = Annotated[int | None, Option(metavar="N", help="The channel to use, from 1.")]
+ZPlane = Annotated[int | None, Option(metavar="N", help="The z plane to use, from 1.")]
+Position = Annotated[int | None, Option(metavar="N", help="The stage position to use, from 1.")]
+LinePoints = Annotated[
+    str | None,
+    Option(metavar="X0,Y0,X1,Y1[,...]", help="A line or polyline from the tip, in pixels."),
+]
+
+
+def parse_line(text: str | None) -> list[tuple[float, float]] | None:
+    if text is None:
+        return None
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) < 4 or len(numbers) % 2:
+        raise PipetteError(f"--line {text}: give two or more points in pixels, as X0,Y0,X1,Y1.")
+    return list(zip(numbers[::2], numbers[1::2], strict=True))

@@ -1,0 +1,1 @@
+"""Turning what the stages found into a result's columns, tables and pictures."""

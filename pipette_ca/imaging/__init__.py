@@ -1,0 +1,1 @@
+"""Work on frames: background, spikes, drift, noise, PSF and deconvolution."""

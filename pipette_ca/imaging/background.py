@@ -1,0 +1,42 @@
+"""The camera's bias and the bath's background."""
+
+import numpy as np
+
+from pipette_ca.arrays import Array, robust_sd
+
+_MOST_PIXELS = 6000  # more adds nothing to a level or a plane
+_FEWEST_PIXELS = 30
+
+
+def quiet_pixels(image: Array, allowed: Array) -> Array:
+    """Flat indices of pixels that show only the bath, from those ``allowed`` if enough are."""
+    finite = np.isfinite(image)
+    usable = allowed & finite
+    pixels = np.flatnonzero(usable if usable.sum() >= _FEWEST_PIXELS else finite)
+    pixels = pixels[:: 1 + pixels.size // _MOST_PIXELS]
+    values = image.ravel()[pixels]
+    if pixels.size == 0:
+        return pixels
+    near = np.abs(values - np.median(values)) <= 3.5 * robust_sd(values)
+    return pixels[near] if near.any() else pixels
+
+
+def background_plane(image: Array, quiet: Array) -> Array:
+    """The plane through the quiet pixels: bias, bath and the slope of the illumination."""
+    if quiet.size == 0:
+        return np.zeros(image.shape, np.float32)
+    rows, columns = np.unravel_index(quiet, image.shape)
+    design = np.column_stack([np.ones(quiet.size), rows - rows.mean(), columns - columns.mean()])
+    level, down, across = np.linalg.lstsq(design, image.ravel()[quiet], rcond=None)[0]
+    y, x = np.ogrid[: image.shape[0], : image.shape[1]]
+    return (level + down * (y - rows.mean()) + across * (x - columns.mean())).astype(np.float32)
+
+
+def frame_levels(pixels: Array) -> Array:
+    """The level of each frame from its background ``pixels`` (T, N), unmoved by cosmic rays."""
+    if pixels.shape[1] == 0:
+        return np.zeros(len(pixels), np.float32)
+    pixels = np.nan_to_num(pixels)
+    middle = np.median(pixels[:, :: 1 + pixels.shape[1] // 256], axis=1, keepdims=True)
+    reach = 4 * robust_sd(pixels[:4] - middle[:4])
+    return middle[:, 0] + np.clip(pixels - middle, -reach, reach).mean(axis=1)

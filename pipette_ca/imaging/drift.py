@@ -1,0 +1,73 @@
+"""Movement of the pipette in the image."""
+
+import numpy as np
+from scipy import ndimage
+from skimage.registration import phase_cross_correlation
+
+from pipette_ca.arrays import Array
+
+# A smaller movement within the averaged frames blurs less than the pixels do.
+_SMALLEST_DRIFT_PX = 0.25
+_SIGNIFICANT_SD = 4.0
+
+
+def measure_drift(images: Array, image_times_s: Array, times_s: Array) -> Array | None:
+    """Displacement (dy, dx) at ``times_s``, from images of one pattern; None if it stays put.
+
+    Between the images the path is followed. Outside them a steady drift is carried on.
+    """
+    if len(images) < 4:
+        return None
+    smooth = ndimage.gaussian_filter(np.nan_to_num(images), (0, 1, 1))
+    # A pipette that runs off the image would otherwise pin the correlation to the border.
+    height, width = smooth.shape[1:]
+    smooth *= np.outer(_taper(height), _taper(width))
+    if not smooth.any(axis=(1, 2)).all():
+        return None
+    middle = len(images) // 2
+    path = -np.array([_offset(smooth[middle], image) for image in smooth])
+    elapsed = image_times_s - image_times_s.mean()
+    velocity = elapsed @ path / (elapsed @ elapsed)
+    wander = path - path.mean(axis=0) - np.outer(elapsed, velocity)
+    # Second differences see the noise of the measurement, but neither drift nor one jump.
+    noise = max(0.03, float(np.median(np.abs(np.diff(path, 2, axis=0)))) / 1.65)
+    speed = float(np.hypot(*velocity))
+    steady = speed * np.sqrt(elapsed @ elapsed) > _SIGNIFICANT_SD * noise
+    steady &= speed * np.ptp(elapsed) > _SMALLEST_DRIFT_PX
+    wanders = np.abs(wander).max() > max(_SMALLEST_DRIFT_PX, 1.5 * _SIGNIFICANT_SD * noise)
+    if wanders:
+        typical = np.median(np.diff(path, axis=0) / np.diff(image_times_s)[:, None], axis=0)
+        beyond = times_s - np.clip(times_s, image_times_s[0], image_times_s[-1])
+        inside = np.column_stack([np.interp(times_s, image_times_s, axis) for axis in path.T])
+        return inside + np.outer(beyond, typical)
+    return np.outer(times_s, velocity) if steady else None
+
+
+def _taper(size: int) -> Array:
+    from_edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
+    return np.sin(np.pi / 2 * np.minimum(from_edge / 6, 1)) ** 2
+
+
+def _offset(reference: Array, image: Array) -> Array:
+    return phase_cross_correlation(reference, image, upsample_factor=32, normalization=None)[0]
+
+
+def undo_shift(frame: Array, shift: Array) -> Array:
+    """``frame`` moved back by ``shift`` (dy, dx), NaN where that needs pixels from outside."""
+    for axis, amount in enumerate(shift):
+        source = np.arange(frame.shape[axis]) + amount
+        whole, t = int(np.floor(amount)), float(amount % 1)
+        # Catmull-Rom weights: unlike linear ones they add next to no blur.
+        weights = (
+            t * ((2 - t) * t - 1) / 2,
+            (t * t * (3 * t - 5) + 2) / 2,
+            t * ((4 - 3 * t) * t + 1) / 2,
+            t * t * (t - 1) / 2,
+        )
+        base = np.arange(frame.shape[axis]) + whole - 1
+        moved = np.zeros_like(frame)
+        for tap, weight in enumerate(weights):
+            moved += weight * frame.take(base + tap, axis=axis, mode="clip")
+        np.moveaxis(moved, axis, 0)[(source < -0.5) | (source > len(source) - 0.5)] = np.nan
+        frame = moved
+    return frame

@@ -1,0 +1,72 @@
+"""The camera's noise, measured on the recording itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from pipette_ca.arrays import Array, robust_mean, robust_sd
+
+# Noise-free images still get weights: no pixel is trusted beyond this share of the range.
+_FINEST_SHARE = 1e-3
+_LEVELS = 8
+_PIXELS_PER_LEVEL = 20
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Variance of a pixel in one frame: read and background noise, plus shot noise."""
+
+    floor: float
+    gain: float
+
+    def variance(self, counts: Array) -> Array:
+        return self.floor + self.gain * np.clip(counts, 0, None)
+
+
+def noise_from_steps(mean: Array, half_squared_steps: Array) -> Noise:
+    """From each pixel's mean and its mean (F[t+1] − F[t])² / 2, which slow changes hardly touch."""
+    good = np.isfinite(mean) & np.isfinite(half_squared_steps)
+    mean, variance = mean[good], half_squared_steps[good]
+    levels = [(mean[g].mean(), _trimmed_mean(variance[g])) for g in _by_brightness(mean)]
+    return _line_through(levels, mean)
+
+
+def noise_from_texture(image: Array) -> Noise:
+    """From one image: whatever differs from pixel to pixel is taken for noise."""
+    filled = np.where(np.isfinite(image), image, robust_mean(image)).astype(float)
+    # This second difference in both directions cancels ridges and slopes, and has unit gain.
+    rough = ndimage.correlate(filled, np.outer([1, -2, 1], [1, -2, 1]) / 6, mode="mirror").ravel()
+    mean = ndimage.uniform_filter(filled, 3).ravel()
+    levels = [(mean[g].mean(), robust_sd(rough[g]) ** 2) for g in _by_brightness(mean)]
+    return _line_through(levels, mean)
+
+
+def _trimmed_mean(variances: Array) -> float:
+    """The mean without clipped pixels, which do not vary, and without the rare wild ones."""
+    varying = variances[variances > 0]
+    return float(varying[varying < 15 * np.median(varying)].mean()) if varying.size else 0.0
+
+
+def _by_brightness(mean: Array) -> list[Array]:
+    if mean.size == 0:
+        return []
+    low, high = max(0.0, float(np.median(mean))), float(mean.max())
+    edges = low + (high - low) * np.linspace(0, 1, _LEVELS + 1)[1:-1] ** 2
+    level = np.digitize(mean, edges) if high > low else np.zeros(mean.size, int)
+    groups = [np.flatnonzero(level == index) for index in range(_LEVELS)]
+    return [group for group in groups if group.size >= min(_PIXELS_PER_LEVEL, mean.size // 2 + 1)]
+
+
+def _line_through(levels: list[tuple[float, float]], mean: Array) -> Noise:
+    least = max((_FINEST_SHARE * float(np.ptp(mean))) ** 2 if mean.size else 0.0, 1e-20)
+    if not levels:
+        return Noise(least, 0.0)
+    counts, variance = np.array(levels, dtype=float).T
+    variance = np.maximum(variance, least)
+    rise = np.clip(counts, 0, None) - max(counts[0], 0)
+    # A median, since levels near the camera's ceiling vary less than their counts should.
+    slopes = (variance - variance[0])[rise > 0] / rise[rise > 0]
+    gain = max(0.0, float(np.median(slopes))) if slopes.size else 0.0
+    floor = max(variance[0] - gain * max(counts[0], 0), variance[0] / 2)
+    return Noise(float(floor), float(gain))

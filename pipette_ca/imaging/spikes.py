@@ -1,0 +1,72 @@
+"""Hot pixels and cosmic rays: counts that are sharper in space or time than light can be."""
+
+import math
+
+import numpy as np
+
+from pipette_ca.arrays import Array, robust_sd
+
+# In noise SDs. Neither happens by chance in a day's pixels.
+_HOT_SD = 6.0
+_COSMIC_SD = 8.0
+# A spot may wax by this share of its brightness for one frame without being a cosmic ray.
+_FASTEST_FLICKER = 0.5
+_NEIGHBOURS = np.array([(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx])
+
+
+def _around(images: Array, rows: Array, columns: Array) -> Array:
+    """The eight neighbours of each pixel, on a new last axis, mirrored at the edges."""
+
+    def mirrored(index: Array, size: int) -> Array:
+        return np.clip(size - 1 - np.abs(size - 1 - np.abs(index)), 0, size - 1)
+
+    return images[
+        ...,
+        mirrored(rows[:, None] + _NEIGHBOURS[:, 0], images.shape[-2]),
+        mirrored(columns[:, None] + _NEIGHBOURS[:, 1], images.shape[-1]),
+    ]
+
+
+def find_hot_pixels(image: Array, psf_sigma_px: float) -> tuple[Array, Array]:
+    """Rows and columns of the pixels that stand out more sharply than a point of light would."""
+    step = np.diff(image, axis=1, prepend=image[:, 1:2] if image.shape[1] > 1 else image)
+    noise = robust_sd(step[:: max(1, len(step) // 64)]) / math.sqrt(2)
+    rows, columns = np.nonzero(np.abs(step) > _HOT_SD * noise)
+    around = np.sort(_around(image, rows, columns), axis=-1)
+    # The second brightest neighbour, so that two hot pixels side by side do not hide each other.
+    high, low = around[:, -2], around[:, 0]
+    neighbour_share = max(0.15, math.exp(-0.5 / (psf_sigma_px**2 + 1 / 12)))
+    hot = image[rows, columns] - high > _HOT_SD * noise + 1.5 / neighbour_share * (high - low)
+    return rows[hot], columns[hot]
+
+
+def mend_pixels(images: Array, pixels: tuple[Array, Array]) -> None:
+    """Replace ``pixels`` in one image or a stack by the median of their neighbours, in place."""
+    if pixels[0].size:
+        images[..., pixels[0], pixels[1]] = np.median(_around(images, *pixels), axis=-1)
+
+
+def without_hot_pixels(image: Array, psf_sigma_px: float) -> Array:
+    mended = image.astype(np.float32)
+    mend_pixels(mended, find_hot_pixels(mended, psf_sigma_px))
+    return mended
+
+
+def mend_cosmic_rays(frames: Array, noise_sd: float) -> Array:
+    """Replace single-frame spikes in place, and return the frame of each.
+
+    ``frames`` has its background removed. The first and last are judged by one neighbour.
+    """
+    if len(frames) < 3:
+        return np.empty(0, int)
+    beside = np.empty_like(frames)
+    np.maximum(frames[:-2], frames[2:], out=beside[1:-1])
+    beside[0], beside[-1] = frames[1], frames[-2]
+    spikes = np.unravel_index(np.flatnonzero(frames - beside > _COSMIC_SD * noise_sd), frames.shape)
+    level = beside[spikes]
+    real = frames[spikes] - level > _COSMIC_SD * noise_sd + _FASTEST_FLICKER * np.abs(level)
+    t, y, x = (index[real] for index in spikes)
+    before = np.where(t > 0, t - 1, 1)
+    after = np.where(t < len(frames) - 1, t + 1, len(frames) - 2)
+    frames[t, y, x] = (frames[before, y, x] + frames[after, y, x]) / 2
+    return t

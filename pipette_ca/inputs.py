@@ -1,0 +1,105 @@
+"""What a recording's settings stand for: its clock, blur, dark frame and references."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+from pipette_ca.imaging.psf import Psf, measured_psf, model_psf
+from pipette_ca.io.resolve import completed, open_reference
+from pipette_ca.scan.levels import References
+from pipette_ca.settings import Level, Settings
+from pipette_ca.stack import Stack
+
+_MOST_REFERENCE_FRAMES = 500
+_SPIKE_GROUPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A recording with complete settings, and the files that they name, loaded."""
+
+    stack: Stack
+    settings: Settings
+    pixel_size_um: float
+    times_s: Array
+    psf: Psf
+    dark: Array | float
+    references: References
+
+    @property
+    def dye_response(self) -> str:
+        """As the protocol says, or as its calibration implies."""
+        low, high = self.references.fmin, self.references.fmax
+        if self.settings.dye.response != "auto":
+            return self.settings.dye.response
+        if low is not None and high is not None and np.ndim(low) == np.ndim(high):
+            return "dims" if np.nanmean(high) < np.nanmean(low) else "auto"
+        return "dims" if (self.references.dynamic_range or 1) < 1 else "auto"
+
+
+def load_inputs(stack: Stack, settings: Settings) -> Inputs:
+    settings = completed(settings, stack)
+    camera, calibration = settings.camera, settings.calibration
+    assert camera.pixel_size_um is not None and camera.frame_interval_s is not None
+    times = np.arange(len(stack)) * camera.frame_interval_s
+    if stack.times_s is not None and stack.frame_interval_s == camera.frame_interval_s:
+        times = stack.times_s
+    if calibration.fmin is not None and calibration.fmax is calibration.dynamic_range is None:
+        raise PipetteError(
+            f"{settings.sources['calibration.fmin']}: it gives fmin alone. "
+            "Add fmax or dynamic_range under [calibration]."
+        )
+    fmin, fmax, dark = (
+        _level(level, stack, settings)
+        for level in (calibration.fmin, calibration.fmax, camera.dark)
+    )
+    if (
+        fmin is not None and np.array_equal(fmin, np.asarray(fmax))
+    ) or calibration.dynamic_range == 1:
+        raise PipetteError(
+            f"{stack.name}: Fmin equals Fmax. Give the Ca-free and the Ca-saturated level under "
+            "[calibration]."
+        )
+    references = References(fmin, fmax, calibration.dynamic_range)
+    psf = load_psf(settings, camera.pixel_size_um, stack.name)
+    return Inputs(
+        stack, settings, camera.pixel_size_um, times, psf, 0.0 if dark is None else dark, references
+    )
+
+
+def load_psf(settings: Settings, pixel_size_um: float, name: str) -> Psf:
+    if (bead := settings.optics.bead_image) is not None:
+        return measured_psf(mean_image(open_reference(bead, settings)), str(bead))
+    try:
+        return model_psf(settings.optics, pixel_size_um)
+    except PipetteError as error:
+        raise PipetteError(f"{name}: {error}") from None
+
+
+def mean_image(stack: Stack) -> Array:
+    """The mean frame, without cosmic rays: pixels that are far brighter in one third of it."""
+    count = min(len(stack), _MOST_REFERENCE_FRAMES)
+    if count < _SPIKE_GROUPS:
+        return stack.mean()
+    edges = np.linspace(0, count, _SPIKE_GROUPS + 1).astype(int)
+    low, middle, high = np.sort(
+        [stack.mean(*edges[k : k + 2]) for k in range(_SPIKE_GROUPS)], axis=0
+    )
+    struck = high - middle > 8 * (middle - low + np.nanmean(middle - low))
+    return (low + middle + np.where(struck, middle, high)) / 3
+
+
+def _level(level: Level | None, stack: Stack, settings: Settings) -> Array | float | None:
+    if not isinstance(level, Path):
+        return level
+    reference = open_reference(level, settings)
+    if reference.shape[1:] != stack.shape[1:]:
+        raise PipetteError(
+            f"{level}: its frames are {reference.shape[2]} x {reference.shape[1]} pixels, but "
+            f"those of {stack.name} are {stack.shape[2]} x {stack.shape[1]}. Record the "
+            "references with the same region and binning."
+        )
+    return mean_image(reference)

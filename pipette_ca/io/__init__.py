@@ -1,0 +1,1 @@
+"""Reading and writing files: recordings, lines, sheets and protocols."""

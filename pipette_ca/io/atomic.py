@@ -1,0 +1,31 @@
+"""Files that are written whole or not at all."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pipette_ca.errors import PipetteError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a hidden path to write to, which takes the place of ``path`` if all goes well."""
+    partial = path.with_name(f".pipette-ca-partial-{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise PipetteError(
+            f"{path}: it cannot be written ({error.strerror or error}). Close it in other "
+            "programs, free some space or choose another folder, then run the command again."
+        ) from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,65 @@
+"""TIFFs that Fiji opens calibrated."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import tifffile
+from numpy.typing import DTypeLike
+
+from pipette_ca.arrays import Array
+
+SIMULATED_NOTE = "Simulated by pipette-ca. This is not a measurement."
+
+
+def write_stack(
+    path: Path,
+    frames: Iterable[Array],
+    shape: tuple[int, int, int],
+    dtype: DTypeLike,
+    *,
+    pixel_size_um: float | None,
+    frame_interval_s: float | None,
+    simulated: bool = False,
+    compress: bool = False,
+) -> None:
+    """Stream ``frames`` into an ImageJ time series."""
+    metadata: dict[str, Any] = {"axes": "TYX"}
+    if pixel_size_um:
+        metadata["unit"] = "um"
+    if frame_interval_s:
+        metadata["finterval"] = frame_interval_s
+    if simulated:
+        metadata["Info"] = SIMULATED_NOTE
+    tifffile.imwrite(
+        path,
+        iter(frames),
+        shape=shape,
+        dtype=dtype,
+        imagej=True,
+        resolution=(1 / pixel_size_um,) * 2 if pixel_size_um else None,
+        metadata=metadata,
+        compression="zlib" if compress else None,
+    )
+
+
+def write_kymograph(
+    file: IO[bytes],
+    values: Array,
+    start_um: float,
+    step_um: float,
+    frame_interval_s: float,
+    simulated: bool,
+) -> None:
+    """Write (T, samples) with µm from the tip across, and seconds down."""
+    metadata = {"axes": "YX", "unit": "um", "yunit": "s", "xorigin": -start_um / step_um}
+    if simulated:
+        metadata["Info"] = SIMULATED_NOTE
+    tifffile.imwrite(
+        file,
+        values.astype(np.float32),
+        imagej=True,
+        resolution=(1 / step_um, 1 / frame_interval_s),
+        metadata=metadata,
+    )

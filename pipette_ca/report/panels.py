@@ -1,0 +1,81 @@
+"""Panels of one recording, shared by Figure 3, the overviews and the napari plugin."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.image import AxesImage
+
+from pipette_ca.arrays import Array
+from pipette_ca.record import Pictures, Result
+from pipette_ca.report.style import COLOUR_MAP, DATA, FIT
+from pipette_ca.results.recording import evenly_timed
+
+
+def upright(result: Result) -> float:
+    """The sign that makes calcium point up."""
+    return -1.0 if "dye_dims" in result.flags else 1.0
+
+
+def extent_um(result: Result) -> tuple[float, float]:
+    x, half = result.scan["position_um"], (result.pixel_size_um or 0) / 2
+    return float(x.iloc[0] - half), float(x.iloc[-1] + half)
+
+
+def colour_scale() -> PowerNorm:
+    """Slightly compressed, so that the spots inside show beside the brighter bath spot."""
+    return PowerNorm(0.75, 0, 1)
+
+
+def normalised(values: Array) -> Array:
+    """As a share of the brightest part, which a few noisy samples do not set."""
+    finite = values[np.isfinite(values)]
+    top = np.percentile(finite, 99.5) if finite.size else 1.0
+    return np.clip(values / (top if top > 0 else 1.0), 0, 1)
+
+
+def draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> AxesImage:
+    """The change from rest, with position across and time down."""
+    assert pictures.kymograph is not None
+    interval = result.frame_interval_s or 1.0
+    change = upright(result) * (pictures.kymograph - pictures.resting)
+    rows = evenly_timed(normalised(change), pictures.times_s, interval)
+    extent = (*extent_um(result), pictures.times_s[-1] + interval / 2, -interval / 2)
+    return axes.imshow(
+        rows,
+        cmap=COLOUR_MAP,
+        norm=colour_scale(),
+        extent=extent,
+        aspect="auto",
+        interpolation="nearest",
+    )
+
+
+def response(result: Result, column: str = "fluorescence") -> Array:
+    """A column of the scan as the change from rest, upright."""
+    return upright(result) * (result.scan[column] - result.scan["resting"]).to_numpy(float)
+
+
+def maxima_um(result: Result) -> Array:
+    if result.first_maximum_um is None or result.spacing_um is None:
+        return np.empty(0)
+    return result.first_maximum_um + result.spacing_um * np.arange(result.n_maxima or 0)
+
+
+def draw_scan(axes: Axes, result: Result, colour: str = DATA) -> None:
+    """The stationary scan, with Eq. 8b's curve and maxima where it is periodic."""
+    x, y, fit = result.scan["position_um"].to_numpy(), response(result), response(result, "fit")
+    low, high = min(0.0, np.nanmin(y)), max(np.nanmax(y), 1e-9)
+    axes.plot(x, y, color=colour, linewidth=1.3, label="Scan")
+    if (maxima := maxima_um(result)).size:
+        axes.plot(x, fit, color=FIT, linewidth=0.7, label="Eq. 8b")
+        marks = np.interp(maxima, x, np.nan_to_num(fit)) + 0.09 * (high - low)
+        axes.plot(maxima, marks, "v", color=FIT, markersize=2.6, mew=0, label="Maxima of Eq. 8b")
+    axes.set(xlim=extent_um(result), ylim=(low - 0.03 * (high - low), high + 0.15 * (high - low)))
+
+
+def spacing_text(result: Result) -> str:
+    if result.spacing_um is None or result.spacing_hi_um is None:
+        return result.pattern or result.status
+    half = result.spacing_hi_um - result.spacing_um
+    digits = int(np.clip(np.ceil(-np.log10(half)) + (f"{half:e}"[0] == "1"), 0, 5))
+    return f"λ = {result.spacing_um:.{digits}f} ± {half:.{digits}f} µm"

@@ -1,0 +1,79 @@
+"""The look that all figures share."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pipette_ca.io.atomic import replacing
+from pipette_ca.results.text import printable
+
+#: Two journal columns.
+WIDTH_IN = 7.2
+COLOUR_MAP = mpl.colormaps["magma"].with_extremes(bad="0.85")
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+DATA, FIT, BATH, OTHER, FAINT = "0.1", "#D55E00", "#0072B2", "#009E73", "0.55"
+SERIES = (DATA, FIT, BATH, OTHER, "#CC79A7", "#E69F00", "#56B4E9")
+
+_RC: Any = {
+    "font.size": 7,
+    "axes.titlesize": 7.5,
+    "axes.titlepad": 3,
+    "axes.labelpad": 2,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 1.0,
+    "legend.frameon": False,
+    "legend.fontsize": 6.5,
+    **{
+        f"{axis}tick.major.{key}": v
+        for axis in "xy"
+        for key, v in (("size", 2.5), ("width", 0.6), ("pad", 1.5))
+    },
+    # A file name with $ in it is not mathematics.
+    "text.parse_math": False,
+    "text.usetex": False,
+    # Text stays text in the vector formats, and the same figure gives the same bytes.
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "pipette-ca",
+}
+_UNDATED: dict[str, dict[str, Any]] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_RC), warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes; that needs no warning.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def save(figure: Figure, stem: Path, suffixes: Sequence[str] = (".png", ".pdf", ".svg")) -> None:
+    for suffix in suffixes:
+        with replacing(stem.with_name(stem.name + suffix)) as partial:
+            figure.savefig(partial, dpi=300, metadata=_UNDATED.get(suffix))
+
+
+def axes_at(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Axes placed in inches from the figure's top-left corner."""
+    across, down = figure.get_size_inches()
+    return figure.add_axes(
+        (left / across, 1 - (top + height) / down, width / across, height / down)
+    )
+
+
+def text_at(figure: Figure, left: float, top: float, text: str, **style: Any) -> None:
+    across, down = figure.get_size_inches()
+    figure.text(left / across, 1 - top / down, text, va="top", **style)
+
+
+def shortened(text: str, length: int) -> str:
+    text = printable(text)
+    return text if len(text) <= length else "…" + text[1 - length :]

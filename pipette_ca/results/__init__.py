@@ -1,0 +1,1 @@
+"""Tables and provenance: written, and read back."""

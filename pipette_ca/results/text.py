@@ -1,0 +1,45 @@
+"""CSV and JSON that are safe to open anywhere."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def printable(text: str) -> str:
+    """``text`` without the undecodable bytes that a file name can hold."""
+    return text.encode("utf-8", "replace").decode("utf-8")
+
+
+def _cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return printable(f"'{value}" if value.startswith(_FORMULA_STARTS) else value)
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    safe = table.copy()
+    for name in table:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            safe[name] = table[name].map(_cell)
+    return safe.to_csv(index=False, float_format="%.7g", lineterminator="\n")
+
+
+def plain(value: Any) -> Any:
+    """``value`` in JSON's own types, with null for what is not finite."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(plain(value), indent=1) + "\n"

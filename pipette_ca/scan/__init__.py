@@ -1,0 +1,1 @@
+"""From frames to the stationary 1D scan: axis, timing, kymograph and spots."""

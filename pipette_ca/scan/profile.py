@@ -1,0 +1,118 @@
+"""A 1D scan that knows the covariance of its samples."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse, special
+
+from pipette_ca.arrays import Array
+from pipette_ca.scan.kymograph import Sampler
+from pipette_ca.scan.line import Line, on_image
+
+#: σ of the weights along the line. Bilinear weights change with the line's place between pixels,
+#: and so draw a faint ripple on any slanted pipette. A Gaussian of this width does not.
+KERNEL_PX = 0.6
+_LAGS = 4  # samples further apart share next to no pixels
+_LEAST_COVERAGE = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Evenly spaced samples. ``band[k, i]`` is the covariance of samples i and i + k."""
+
+    x_um: Array
+    y: Array
+    band: Array
+    #: σ of all that blurs the scan: optics, pixels and sampling.
+    blur_um: float
+
+    @property
+    def step_um(self) -> float:
+        return float(self.x_um[1] - self.x_um[0])
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def cut(self, start: int, stop: int) -> "Profile":
+        part = slice(start, stop)
+        return Profile(self.x_um[part], self.y[part], self.band[:, part], self.blur_um)
+
+    def doubted(self, error: Array) -> "Profile":
+        """The same scan, with ``error`` added to each sample's own."""
+        return replace(self, band=np.vstack([self.band[0] + error**2, self.band[1:]]))
+
+    @cached_property
+    def _factor(self) -> Array:
+        # A little white noise keeps hairpins and the cut-off lags from making this singular.
+        band = np.vstack([1.02 * self.band[0], self.band[1:]])
+        try:
+            return linalg.cholesky_banded(band, lower=True)
+        except linalg.LinAlgError:
+            return np.sqrt(band[:1] + 2 * np.abs(band[1:]).sum(axis=0))
+
+    def whiten(self, values: Array) -> Array:
+        """``values`` (samples, ...) in units in which the noise is independent, with SD 1."""
+        return linalg.lapack.dtbtrs(self._factor, values, uplo="L")[0]
+
+    def filtered(self, kernel: Array) -> tuple[Array, Array]:
+        """The scan correlated with an odd ``kernel``, and its SD; NaN where it does not fit."""
+        value, variance = np.full((2, len(self)), np.nan)
+        half = len(kernel) // 2
+        if len(kernel) <= len(self):
+            inside = slice(half, len(self) - half)
+            value[inside] = np.correlate(self.y, kernel)
+            variance[inside] = np.correlate(self.band[0], kernel**2)
+            for lag in range(1, min(len(self.band), len(kernel))):
+                pairs = kernel[:-lag] * kernel[lag:]
+                variance[inside] += 2 * np.correlate(self.band[lag, :-lag], pairs)
+        return value, np.sqrt(np.maximum(variance, 1e-300))
+
+    def variance_of(self, weights: Array) -> float:
+        """Variance of ``weights @ y``."""
+        total = weights**2 @ self.band[0]
+        for lag in range(1, len(self.band)):
+            total += 2 * (weights[:-lag] * weights[lag:]) @ self.band[lag, :-lag]
+        return float(total)
+
+
+def smooth_sampler(
+    line: Line, distance: Array, width_px: float, valid: Array
+) -> tuple[Sampler, Array]:
+    """Samples with smooth weights over the ``valid`` pixels, and how much of each is covered."""
+    centre, tangent = line.at(distance)
+    reach = math.ceil(math.hypot(width_px / 2 + 3 * KERNEL_PX, 4 * KERNEL_PX) + 0.5)
+    offsets = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
+    parts = []
+    # In batches, since a wide band's neighbourhoods would not fit in memory at once.
+    for batch in np.array_split(
+        np.arange(len(distance)), 1 + len(distance) * len(offsets) // 10**6
+    ):
+        pixel = centre[batch].round().astype(int)[:, None] + offsets
+        dx, dy = np.moveaxis(pixel - centre[batch, None], -1, 0)
+        along = dx * tangent[batch, :1] + dy * tangent[batch, 1:]
+        across = np.abs(dy * tangent[batch, :1] - dx * tangent[batch, 1:])
+        near = (np.abs(along) < 4 * KERNEL_PX) & (across < width_px / 2 + 3 * KERNEL_PX)
+        edges = special.ndtr((width_px / 2 - np.outer([1, -1], across[near])) / KERNEL_PX)
+        weight = np.exp(-0.5 * (along[near] / KERNEL_PX) ** 2) * (edges.sum(axis=0) - 1)
+        parts.append((batch[np.nonzero(near)[0]], pixel[near], weight))
+    sample, pixel, weight = (np.concatenate(part) for part in zip(*parts, strict=True))
+    used = on_image(pixel, valid.shape)
+    used[used] = valid[pixel[used, 1], pixel[used, 0]]
+    coverage = np.bincount(sample, weight * used) / np.bincount(sample, weight)
+    coverage[(coverage < _LEAST_COVERAGE) | ~on_image(centre, valid.shape)] = 0
+    used &= coverage[sample] > 0
+    x, y = pixel[used].T
+    sampler = Sampler.from_weights(len(distance), sample[used], x, y, weight[used], valid.shape[1])
+    return sampler, coverage
+
+
+def covariance_band(sampler: Sampler, variance: Array) -> Array:
+    """The covariance of the samples, from the variance of independent pixels."""
+    pixels = sparse.diags_array(variance[sampler.rows, sampler.columns].astype(float))
+    full = sampler.weights @ pixels @ sampler.weights.T
+    band = np.zeros((_LAGS, full.shape[0]))
+    for lag in range(min(_LAGS, full.shape[0])):
+        band[lag, : full.shape[0] - lag] = full.diagonal(lag)
+    return band

@@ -1,0 +1,1 @@
+"""The camera's view of the model, for sample data, tests and benchmarks."""

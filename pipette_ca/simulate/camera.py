@@ -1,0 +1,205 @@
+"""Rendering a scene: dye in a cone, through Airy optics, onto a noisy CCD."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.simulate.scene import Scene
+from pipette_ca.stack import Stack
+from pipette_ca.theory.occupancy import periodic_occupancy
+
+_FINE = 3  # rendered points a pixel, each way
+_PAD_PX = 12  # rendered beyond the frame, so that blur and drift bring in the right light
+_TIP_RADIUS_UM = 0.12
+_SWING_PERIOD_S = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """Photons a pixel and frame, on the padded frame. The parts add up, each on its own clock."""
+
+    #: The pipette full of Ca-free dye, and the debris.
+    glass: Array
+    debris: Array
+    bath: Array
+    #: What the smooth profile and then each spot add when stationary, and where they are.
+    parts: Array
+    parts_um: Array
+
+
+def light(scene: Scene) -> Light:
+    along, across = _pipette_coordinates(scene)
+    step_um = scene.pixel_size_um / _FINE
+    radius = _TIP_RADIUS_UM + scene.taper * np.clip(along, 0, None)
+    sigma = np.maximum(radius / 2, 0.7 * step_um)
+    # Light per length grows as the radius: only the layer in focus counts.
+    dye = radius / sigma * np.exp(-0.5 * (across / sigma) ** 2) * special.ndtr(along / step_um)
+    dye[np.abs(across) > 5 * sigma] = 0
+    lit = dye > 1e-9
+    optics = _Optics(scene, along.shape)
+    shapes = _occupancies(scene, along[lit])
+    parts = []
+    for shape in shapes:
+        part = np.zeros_like(dye)
+        part[lit] = dye[lit] * shape * (scene.dynamic_range - 1)
+        parts.append(optics(part))
+    glass = optics(dye)
+    response = np.abs(sum(parts, np.zeros_like(glass))).max()
+    scale = scene.photons / (response or glass.max() * max(scene.dynamic_range, 1))
+    if scene.photons_at_um is not None:
+        ring = np.abs(along[1::_FINE, 1::_FINE] - scene.photons_at_um) < scene.pixel_size_um
+        scale = scene.photons / (glass[ring].max() * max(scene.dynamic_range, 1))
+    distance = np.hypot(along, across) / (scene.bath_fwhm_um / 2)
+    bath = optics(np.exp(-math.log(2) * np.minimum(distance, 9) ** scene.bath_order))
+    debris = np.zeros_like(glass)
+    if scene.debris_um:
+        specks = np.abs(along[..., None] - scene.debris_um).min(axis=-1)
+        debris = optics(np.exp(-0.5 * (specks**2 + across**2) / max(0.1, step_um) ** 2))
+        debris *= scene.debris_brightness * scene.photons / debris.max()
+    return Light(
+        scale * glass,
+        debris,
+        bath * scene.bath_brightness * scene.photons / bath.max(),
+        scale * np.reshape(parts, (len(parts), *glass.shape)),
+        np.array(([0.0] if scene.smooth else []) + list(scene.spots_um)),
+    )
+
+
+def expected_photons(scene: Scene) -> Iterator[Array]:
+    """Each frame without noise."""
+    shining = light(scene)
+    for time_s in scene.times_s:
+        clocks = np.array([_clock(scene, time_s, x, swings=True) for x in shining.parts_um])
+        dye = shining.glass + _clock(scene, time_s, 0.0, swings=False) * shining.bath
+        dye += np.tensordot(clocks, shining.parts, 1)
+        frame = dye * math.exp(-scene.bleaching_per_s * time_s) + shining.debris
+        if any(scene.drift_px_s):
+            moved = np.subtract(scene.tip_at(time_s), scene.tip_px)
+            frame = ndimage.shift(frame, moved[::-1], mode="nearest")
+        yield _seen(scene, frame)
+
+
+def frames(scene: Scene, seed: int) -> Iterator[Array]:
+    """The camera's frames, one at a time."""
+    rng = np.random.default_rng(seed)
+    count, height, width = scene.shape
+    hot = rng.integers(0, height * width, scene.hot_pixels)
+    hot_counts = rng.uniform(100, 1500, scene.hot_pixels)
+    struck = rng.integers(0, count, scene.cosmic_rays)
+    for index, photons in enumerate(expected_photons(scene)):
+        extra = np.zeros((height, width))
+        extra.flat[hot] = hot_counts
+        for _ in range(np.count_nonzero(struck == index)):
+            y, x = rng.integers(height), rng.integers(width)
+            extra[y : y + rng.integers(1, 3), x : x + rng.integers(1, 4)] += rng.uniform(300, 4000)
+        yield _read_out(scene, photons, rng, extra)
+
+
+def record(scene: Scene, seed: int) -> Stack:
+    """The scene as a recording in memory."""
+    return Stack.from_array(
+        np.array(list(frames(scene, seed))),
+        "simulated",
+        pixel_size_um=scene.pixel_size_um,
+        frame_interval_s=scene.frame_interval_s,
+        simulated=True,
+    )
+
+
+def filled(scene: Scene, occupancy: float, count: int, seed: int) -> Array:
+    """Frames of the scene's pipette with one occupancy throughout: 0 for Fmin, 1 for Fmax."""
+    rng = np.random.default_rng(seed)
+    photons = _seen(scene, light(scene).glass * (1 + occupancy * (scene.dynamic_range - 1)))
+    return np.array([_read_out(scene, photons, rng) for _ in range(count)])
+
+
+def _seen(scene: Scene, padded: Array) -> Array:
+    return np.clip(padded[_PAD_PX:-_PAD_PX, _PAD_PX:-_PAD_PX], 0, None) + scene.background_photons
+
+
+def _read_out(
+    scene: Scene, photons: Array, rng: np.random.Generator, extra: Array | float = 0.0
+) -> Array:
+    counts = scene.counts_per_photon * rng.poisson(photons) + extra
+    counts += rng.normal(scene.bias_counts, scene.read_noise_counts, photons.shape)
+    return np.clip(counts.round(), 0, scene.full_scale_counts).astype(np.uint16)
+
+
+def _clock(scene: Scene, time_s: float, position_um: float, swings: bool) -> float:
+    """How much of its stationary brightness the response has at this place and time."""
+    held = min(time_s, math.inf if scene.off_s is None else scene.off_s)
+    age = held - (-20.0 if scene.on_s is None else scene.on_s) - position_um / scene.front_um_s
+    if age <= 0:
+        return 0.0
+    level = -math.expm1(-age / scene.rise_s)
+    if swings and position_um > 0:
+        beat = math.sin(2 * math.pi * age / _SWING_PERIOD_S + 2.4 * position_um)
+        level *= 1 + scene.swing * beat * math.exp(-age / scene.swing_decay_s)
+    return level * math.exp(-(time_s - held) / scene.fall_s)
+
+
+def _pipette_coordinates(scene: Scene) -> tuple[Array, Array]:
+    """Arc length along the pipette, and distance across it, for each rendered point."""
+    y, x = (
+        ((np.arange((size + 2 * _PAD_PX) * _FINE) + 0.5) / _FINE - 0.5 - _PAD_PX - tip)
+        * scene.pixel_size_um
+        for size, tip in zip(scene.shape[1:], scene.tip_px[::-1], strict=True)
+    )
+    angle = math.radians(scene.angle_deg)
+    along = x * math.cos(angle) + y[:, None] * math.sin(angle)
+    across = y[:, None] * math.cos(angle) - x * math.sin(angle)
+    if bend := scene.curvature_per_um:
+        sine, cosine = bend * along, 1 - bend * across
+        along, across = np.arctan2(sine, cosine) / bend, (1 - np.hypot(sine, cosine)) / bend
+    return along, across
+
+
+def _occupancies(scene: Scene, x: Array) -> list[Array]:
+    """The smooth profile if there is one, then each spot's share of the occupancy."""
+    places, levels = np.reshape(scene.smooth, (-1, 2)).T
+    shapes = [np.interp(x, places, levels, right=0)] if scene.smooth else []
+    heights = scene.spot_heights or (1.0,) * len(scene.spots_um)
+    for position, height in zip(scene.spots_um, heights, strict=True):
+        envelope = scene.peak_occupancy * np.exp(-(x - scene.spots_um[0]) / scene.reach_um)
+        shapes.append(height * np.minimum(envelope, 1) * _spot(scene, x - position))
+    return shapes
+
+
+def _spot(scene: Scene, offset: Array) -> Array:
+    width = scene.spot_fwhm_um
+    if scene.spot_shape == "eq8b" and scene.spacing_um is not None:
+        # One period under soft edges. Neighbours' edges add up to 1, so the row is Eq. 8b's.
+        periods = offset / scene.spacing_um
+        cell = np.diff(special.expit(np.add.outer([-0.5, 0.5], periods) / scene.row_end), axis=0)
+        return cell[0] * periodic_occupancy(offset, scene.spacing_um, 0, scene.kappa)
+    if scene.spot_shape == "triangle":
+        return np.clip(1 - np.abs(offset) / width, 0, None)
+    stretch = np.where(offset > 0, 1.25, 0.75) if scene.spot_shape == "skewed" else 1.0
+    return np.exp(-0.5 * (offset * FWHM_PER_SIGMA / (width * stretch)) ** 2)
+
+
+class _Optics:
+    """Blur by the exact transfer function of a round pupil, then binning into pixels."""
+
+    def __init__(self, scene: Scene, shape: tuple[int, ...]) -> None:
+        step_um = scene.pixel_size_um / _FINE
+        self._shape = shape
+        self._size = [fft.next_fast_len(size, real=True) for size in shape]
+        frequency = np.hypot(
+            fft.fftfreq(self._size[0], step_um)[:, None], fft.rfftfreq(self._size[1], step_um)
+        )
+        nu = np.minimum(frequency * scene.emission_nm / 2000 / scene.numerical_aperture, 1)
+        transfer = 2 / np.pi * (np.arccos(nu) - nu * np.sqrt(1 - nu**2))
+        transfer *= np.exp(-2 * (np.pi * frequency * scene.defocus_um) ** 2)
+        self._transfer = transfer.astype(np.float32)
+
+    def __call__(self, dye: Array) -> Array:
+        spectrum = fft.rfft2(dye.astype(np.float32), self._size) * self._transfer
+        height, width = self._shape
+        fine = fft.irfft2(spectrum, self._size)[:height, :width]
+        rows = sum(fine[k::_FINE] for k in range(_FINE))
+        return np.add.reduceat(rows, np.arange(0, width, _FINE), axis=1, dtype=float) / _FINE**2

@@ -1,0 +1,127 @@
+"""What a simulated recording shows: the truth that an analysis should recover."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+
+SpotShape = Literal["eq8b", "gaussian", "triangle", "skewed"]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A conical pipette under a camera. Lengths are µm from the tip unless named px."""
+
+    # Camera and optics
+    shape: tuple[int, int, int] = (60, 72, 140)
+    pixel_size_um: float = 0.16
+    frame_interval_s: float = 0.1
+    numerical_aperture: float = 0.95
+    emission_nm: float = 650.0
+    #: σ of a blur on top of the Airy disc, as from poor focus.
+    defocus_um: float = 0.0
+    #: Photons in the brightest pixel inside the pipette, and in a pixel of the bath, per frame.
+    photons: float = 200.0
+    #: If set, ``photons`` is instead Fmax at this place, so that it is one for every current.
+    photons_at_um: float | None = None
+    background_photons: float = 15.0
+    counts_per_photon: float = 0.5
+    read_noise_counts: float = 3.0
+    bias_counts: float = 200.0
+    full_scale_counts: int = 4095
+
+    # Pipette and dye
+    tip_px: tuple[float, float] = (22.0, 26.0)
+    angle_deg: float = 12.0
+    curvature_per_um: float = 0.0
+    #: Growth of the radius per µm.
+    taper: float = 0.035
+    #: Fmax / Fmin; below 1 for a dye that dims.
+    dynamic_range: float = 15.0
+
+    # Stationary response, as the dye's occupancy
+    spots_um: tuple[float, ...] = ()
+    #: Set when the spots are evenly spaced.
+    spacing_um: float | None = None
+    spot_shape: SpotShape = "eq8b"
+    kappa: float = 4.0
+    #: FWHM of the shapes other than Eq. 8b's.
+    spot_fwhm_um: float = 0.7
+    #: A factor for each spot, on top of the envelope.
+    spot_heights: tuple[float, ...] = ()
+    #: Softness of the two ends of Eq. 8b's row, in spacings.
+    row_end: float = 0.1
+    reach_um: float = 12.0
+    peak_occupancy: float = 0.85
+    #: A profile without spots, as (µm, occupancy) points.
+    smooth: tuple[tuple[float, float], ...] = ()
+    bath_fwhm_um: float = 1.6
+    bath_order: float = 4.0
+    #: Brightness of the bath spot over that of the brightest place inside.
+    bath_brightness: float = 1.8
+
+    # Time
+    on_s: float | None = 1.2
+    off_s: float | None = 5.0
+    rise_s: float = 0.25
+    fall_s: float = 0.25
+    #: Each spot starts later than the bath spot by its distance over this speed.
+    front_um_s: float = 20.0
+    #: Size of the waxing and waning, and the time in which it dies away.
+    swing: float = 0.4
+    swing_decay_s: float = 0.4
+
+    # Troubles
+    drift_px_s: tuple[float, float] = (0.0, 0.0)
+    bleaching_per_s: float = 0.0
+    hot_pixels: int = 0
+    cosmic_rays: int = 0
+    debris_um: tuple[float, ...] = ()
+    debris_brightness: float = 0.8
+
+    @property
+    def times_s(self) -> Array:
+        return np.arange(self.shape[0]) * self.frame_interval_s
+
+    @property
+    def pattern(self) -> str:
+        if len(self.spots_um) >= 3:
+            return "irregular" if self.spacing_um is None else "periodic"
+        return "localized" if self.spots_um or self.smooth or self.bath_brightness else "none"
+
+    def tip_at(self, time_s: float) -> tuple[float, float]:
+        """Drift is counted from the middle of the recording."""
+        elapsed = time_s - self.times_s.mean()
+        x, y = np.add(self.tip_px, np.multiply(self.drift_px_s, elapsed))
+        return float(x), float(y)
+
+    def line_px(self, length_um: float) -> list[tuple[float, float]]:
+        """The straight line from the tip into the pipette."""
+        angle, length = math.radians(self.angle_deg), length_um / self.pixel_size_um
+        x, y = self.tip_px
+        return [(x, y), (x + length * math.cos(angle), y + length * math.sin(angle))]
+
+    def truth(self) -> dict[str, Any]:
+        """The right answers, under the names of the results' columns."""
+        return {
+            "simulated": True,
+            "pattern": self.pattern,
+            "pixel_size_um": self.pixel_size_um,
+            "spacing_um": self.spacing_um,
+            "spot_positions_um": list(self.spots_um),
+            "bath_fwhm_um": self.bath_fwhm_um,
+            "tip_x_px": self.tip_px[0],
+            "tip_y_px": self.tip_px[1],
+            "axis_angle_deg": self.angle_deg,
+            "current_on_s": self.on_s,
+            "current_off_s": self.off_s,
+        }
+
+
+def even_row(first_um: float, spacing_um: float, count: int) -> dict[str, Any]:
+    """The fields of a scene with evenly spaced spots."""
+    spots = first_um + spacing_um * np.arange(count)
+    return {"spots_um": tuple(spots.tolist()), "spacing_um": spacing_um}

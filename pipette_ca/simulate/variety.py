@@ -1,0 +1,160 @@
+"""Random scenes of named kinds, for tests and benchmarks."""
+
+import math
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.simulate.scene import Scene, SpotShape, even_row
+
+TROUBLES = (
+    "dim",
+    "shallow",
+    "weak_bath",
+    "drift",
+    "bleaching",
+    "hot_pixels",
+    "debris",
+    "clipped",
+    "coarse_pixels",
+    "never_off",
+    "already_on",
+    "bent",
+    "bath_at_edge",
+    "unsettled",
+    "dye_dims",
+)
+CONTROLS = ("monotone", "hump", "plateau", "two_spots", "irregular", "even_debris", "nothing")
+_LENGTH_UM = 18.0
+_BORDER_PX = 22
+
+
+def random_scene(kind: str, seed: int, **fixed: Any) -> Scene:
+    """An ``"ordinary"`` periodic scene, one of ``TROUBLES`` or one of ``CONTROLS``.
+
+    ``fixed`` sets fields of the scene; a ``spacing_um`` among them lays out the row too.
+    """
+    rng = np.random.default_rng(seed)
+    scene = _ordinary(rng, fixed.get("spacing_um"))
+    if kind != "ordinary":
+        scene = replace(scene, **(_trouble if kind in TROUBLES else _control)(kind, scene, rng))
+    scene = replace(scene, **fixed)
+    return replace(_framed(scene, rng, kind == "bath_at_edge"), **fixed)
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _ordinary(rng: np.random.Generator, spacing_um: float | None) -> Scene:
+    spacing = spacing_um or rng.uniform(1.0, 3.5)
+    bath = rng.uniform(1.1, 2.2)
+    first = max(spacing * rng.uniform(0.95, 1.25), 0.6 * bath + 0.5 * spacing)
+    count = int(np.clip(round(rng.uniform(10, 14) / spacing), 4, 10))
+    shape = get_args(SpotShape)[rng.choice(4, p=[0.4, 0.3, 0.15, 0.15])]
+    # Eq. 8b's spots differ by the envelope alone in most scenes; the other shapes, at random too.
+    scatter = rng.choice([0.0, 0.1], p=[0.75, 0.25] if shape == "eq8b" else [0.25, 0.75])
+    return Scene(
+        **even_row(first, spacing, count),
+        spot_shape=shape,
+        kappa=_log_uniform(rng, 1.5, 10),
+        spot_fwhm_um=spacing * rng.uniform(0.2, 0.42),
+        spot_heights=tuple(np.exp(rng.normal(0, scatter, count)).tolist()),
+        row_end=rng.uniform(0.04, 0.13),
+        reach_um=_log_uniform(rng, 6, 40),
+        taper=rng.uniform(0.02, 0.05),
+        bath_fwhm_um=bath,
+        bath_order=rng.uniform(2.5, 7),
+        bath_brightness=rng.uniform(1.3, 2.5),
+        photons=_log_uniform(rng, 50, 450),
+        numerical_aperture=rng.choice([0.8, 0.95, 0.95, 1.2]),
+        defocus_um=rng.choice([0, 0, 0.1]),
+        angle_deg=rng.uniform(0, 360),
+        on_s=rng.uniform(0.7, 1.6),
+        off_s=rng.uniform(4.6, 5.4),
+        rise_s=rng.uniform(0.15, 0.4),
+        fall_s=rng.uniform(0.15, 0.4),
+    )
+
+
+def _debris(rng: np.random.Generator) -> dict[str, Any]:
+    specks = rng.uniform(2, 3.5) + rng.uniform(1.5, 2.6) * np.arange(rng.integers(4, 7))
+    return {"debris_um": tuple(specks.tolist()), "debris_brightness": rng.uniform(0.3, 1.5)}
+
+
+def _trouble(kind: str, scene: Scene, rng: np.random.Generator) -> dict[str, Any]:
+    heading, speed = rng.uniform(0, 2 * math.pi), rng.uniform(0.4, 1.2)
+    troubles: dict[str, dict[str, Any]] = {
+        "dim": {"photons": 10.0},
+        "shallow": {
+            "spot_shape": "eq8b",
+            "kappa": rng.uniform(0.1, 0.25),
+            "spot_heights": (),
+            "photons": rng.uniform(200, 500),
+        },
+        "weak_bath": {"bath_brightness": rng.uniform(0.4, 0.8)},
+        "drift": {"drift_px_s": (speed * math.cos(heading), speed * math.sin(heading))},
+        "bleaching": {"bleaching_per_s": rng.uniform(0.04, 0.15)},
+        "hot_pixels": {"hot_pixels": 30, "cosmic_rays": 40},
+        "debris": _debris(rng),
+        "clipped": {"photons": rng.uniform(4000, 10000)},
+        "coarse_pixels": {"pixel_size_um": 0.254},
+        "never_off": {"off_s": None},
+        "already_on": {"on_s": None},
+        "bent": {"curvature_per_um": rng.choice([-1, 1]) * rng.uniform(0.005, 0.02)},
+        "bath_at_edge": {},
+        "unsettled": {"swing_decay_s": 30.0},
+        "dye_dims": {"dynamic_range": 0.15, "bath_brightness": rng.uniform(0.15, 0.5)},
+    }
+    return troubles[kind]
+
+
+def _control(kind: str, scene: Scene, rng: np.random.Generator) -> dict[str, Any]:
+    x = np.linspace(0, 40, 401)
+    decay = np.exp(-x / rng.uniform(1, 5))
+    profiles = {
+        "monotone": decay,
+        "hump": 0.5 * decay
+        + 0.5 * np.exp(-0.5 * ((x - rng.uniform(4, 8)) / rng.uniform(2, 4)) ** 2),
+        "plateau": 1 / (1 + np.exp(np.minimum((x - rng.uniform(6, 13)) / rng.uniform(0.2, 1), 50))),
+    }
+    profiles["even_debris"] = profiles["hump"]
+    changes: dict[str, Any] = {"spots_um": (), "spacing_um": None, "spot_heights": ()}
+    if kind in profiles:
+        changes["smooth"] = tuple(zip(x.tolist(), (0.9 * profiles[kind]).tolist(), strict=True))
+    if kind == "even_debris":
+        changes |= _debris(rng)
+    elif kind in ("two_spots", "irregular"):
+        gaps = _uneven_gaps(rng, 1 if kind == "two_spots" else int(rng.integers(2, 7)))
+        changes["spots_um"] = tuple((rng.uniform(1.9, 3) + np.r_[0, gaps.cumsum()]).tolist())
+        changes |= {"spot_shape": "gaussian", "spot_fwhm_um": rng.uniform(0.4, 0.7)}
+    elif kind == "nothing":
+        changes |= {"bath_brightness": 0.0, **(_debris(rng) if rng.random() < 0.5 else {})}
+    elif kind not in profiles:
+        raise KeyError(kind)
+    return changes
+
+
+def _uneven_gaps(rng: np.random.Generator, count: int) -> Array:
+    """Random gaps that fit the pipette and differ by a quarter of their mean at least."""
+    while True:
+        gaps = 1.1 + rng.exponential(1.2, count)
+        if gaps.sum() < 12 and (count == 1 or gaps.std() > 0.25 * gaps.mean()):
+            return gaps
+
+
+def _framed(scene: Scene, rng: np.random.Generator, at_edge: bool) -> Scene:
+    """The smallest frame that holds the pipette with a border."""
+    angle = math.radians(scene.angle_deg)
+    length = max(_LENGTH_UM, max(scene.spots_um, default=0) + 3) / scene.pixel_size_um
+    span = np.array([math.cos(angle), math.sin(angle)]) * length
+    border = np.full(2, _BORDER_PX + abs(scene.curvature_per_um) * length * _LENGTH_UM / 2)
+    behind = border.copy()
+    if at_edge:
+        behind[np.abs(span).argmax()] = rng.uniform(0.5, 3)
+    size = np.ceil(np.abs(span) + border + behind).astype(int)
+    tip = np.where(span > 0, behind, size - 1 - behind) + rng.uniform(-0.5, 0.5, 2)
+    shape = (scene.shape[0], int(size[1]), int(size[0]))
+    return replace(scene, shape=shape, tip_px=(float(tip[0]), float(tip[1])))

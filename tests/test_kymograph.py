@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from skimage.measure import profile_line
+
+from pipette_ca import PipetteError, kymograph
+from pipette_ca.scan.line import Line
+from pipette_ca.scan.profile import Profile, covariance_band, smooth_sampler
+
+Y, X = np.indices((60, 70))
+point = st.tuples(st.floats(5, 54), st.floats(5, 54))
+
+
+@given(point, point, st.integers(1, 7))
+def test_a_ramp_reads_true_distances_at_any_angle(start, end, width):
+    step = np.subtract(end, start)
+    assume(np.hypot(*step) > 1)
+    ux, uy = step / np.hypot(*step)
+    k = kymograph((X - start[0]) * ux + (Y - start[1]) * uy, [start, end], width)
+    np.testing.assert_allclose(np.asarray(k)[0], k.position_px, atol=1e-6)
+    assert 0 <= np.hypot(*step) - k.position_px[-1] + 1e-6 < 1
+
+
+def test_distances_are_true_round_corners():
+    k = kymograph(X + Y, [(2, 3), (12.5, 3), (12.5, 30.5)], width_px=1)
+    np.testing.assert_allclose(np.asarray(k)[0], 5 + np.arange(39))
+
+
+def test_agrees_with_profile_line():
+    frames = np.random.default_rng(0).normal(size=(3, 60, 70))
+    theirs = [profile_line(f, (10, 8), (40, 48), linewidth=5, order=1) for f in frames]
+    np.testing.assert_allclose(kymograph(frames, [(8, 10), (48, 40)], 5), theirs, atol=1e-7)
+
+
+def test_integer_frames_are_not_rounded():
+    assert np.asarray(kymograph(Y.astype(np.uint8), [(0, 10.25), (9, 10.25)], 1))[0, 0] == 10.25
+
+
+def test_what_lies_off_the_image_is_not_invented():
+    k = np.asarray(kymograph(np.full((60, 70), 7.0), [(60, 0), (80, 0)], 5))[0]
+    np.testing.assert_allclose(k[:10], 7)
+    assert np.isnan(k[10:]).all()
+    assert np.isnan(kymograph(X, [(-20, -20), (-5, -5)])).all()
+
+
+@pytest.mark.parametrize(
+    "points", [[(1, 1)], [(1, 1), (1, 1)], [(0, 0), (np.nan, 1)], [1, 2, 3, 4]]
+)
+def test_an_impossible_line_is_refused(points):
+    with pytest.raises(PipetteError, match="line"):
+        kymograph(X, points)
+
+
+def test_the_scan_knows_its_own_covariance():
+    line, distance = Line.through([(8, 10), (60, 41)]), np.arange(60.0)
+    sampler, _ = smooth_sampler(line, distance, 6, np.ones(X.shape, bool))
+    variance = 1.0 + X
+    scans = sampler(np.random.default_rng(0).normal(size=(1500, *X.shape)) * np.sqrt(variance))
+    profile = Profile(distance, scans[0], covariance_band(sampler, variance), 1.0)
+    white = profile.whiten(scans.T)
+    assert white.var() == pytest.approx(1, abs=0.1)
+    assert abs(np.mean(white[1:] * white[:-1])) < 0.06
+    assert profile.variance_of(np.ones(60)) == pytest.approx(scans.sum(axis=1).var(), rel=0.1)
+
+
+@pytest.mark.parametrize("angle", [2, 18.4, 26.6, 45])
+def test_a_slanted_thin_ridge_gets_no_ripple_from_the_pixels(angle):
+    ux, uy = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    ridge = np.exp(-0.5 * ((Y - 8) * ux - (X - 8) * uy) ** 2)
+    line = Line.through([(8, 8), (8 + 50 * ux, 8 + 50 * uy)])
+    scan = smooth_sampler(line, np.arange(50.0), 6, np.ones(X.shape, bool))[0](ridge)
+    assert np.ptp(scan) < 0.003 * scan.mean()
