@@ -69,12 +69,12 @@ class Stack:
         return self.reader(start, min(stop, len(self)), slice(*rows.indices(self.shape[1])[:2]))
 
     def chunks(
-        self, start: int = 0, stop: int | None = None, rows: slice = slice(None)
+        self, start: int = 0, stop: int | None = None, rows: slice = slice(None), at_least: int = 1
     ) -> Iterator[tuple[int, Array]]:
         """Walk through the frames in bounded memory, giving each chunk with its first index."""
         stop = len(self) if stop is None else stop
         height = len(range(*rows.indices(self.shape[1])))
-        step = max(1, _CHUNK_PIXELS // max(1, height * self.shape[2]))
+        step = max(at_least, _CHUNK_PIXELS // max(1, height * self.shape[2]))
         for first in range(start, stop, step):
             yield first, self.read(first, min(first + step, stop), rows)
 
