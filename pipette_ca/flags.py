@@ -8,6 +8,7 @@ FLAGS = {
     "frame_interval_assumed": "The file gives no times, so the paper's 0.1 s a frame is used.",
     "pixel_size_suspect": "The pixel size does not suit the optics. Check both.",
     "dye_dims": "Fluorescence falls with calcium, so the spots are dark.",
+    "dark_frames": "The light was off in some frames, which were left out.",
     "no_rest": "There are no resting frames, so debris cannot be told from spots.",
     "already_on": "The response is there from the first frame; the faded end serves as rest.",
     "never_off": "The response lasts to the last frame.",

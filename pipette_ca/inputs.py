@@ -41,7 +41,7 @@ class Inputs:
 
 
 def load_inputs(stack: Stack, settings: Settings) -> Inputs:
-    settings = completed(settings, stack)
+    stack, settings = stack.without_infinities(), completed(settings, stack)
     camera, calibration = settings.camera, settings.calibration
     assert camera.pixel_size_um is not None and camera.frame_interval_s is not None
     times = np.arange(len(stack)) * camera.frame_interval_s
@@ -81,6 +81,7 @@ def load_psf(settings: Settings, pixel_size_um: float, name: str) -> Psf:
 
 def mean_image(stack: Stack) -> Array:
     """The mean frame, without cosmic rays: pixels that are far brighter in one third of it."""
+    stack = stack.without_infinities()
     count = min(len(stack), _MOST_REFERENCE_FRAMES)
     if count < _SPIKE_GROUPS:
         return stack.mean()

@@ -72,7 +72,7 @@ def run(inputs: Inputs, name: str, overview: Survey | None = None) -> Result:
         return Result(
             **row, pattern="none", n_spots=0, flags=columns.ordered(flags), pictures=field
         )
-    pattern = classify(seen.profile, seen.spots_between_um, seen.censored)
+    pattern = classify(seen.interior)
 
     still = seen.stationary
     sharpen = Sharpener.for_image(

@@ -1,7 +1,7 @@
 """A lazy, calibrated stack of frames."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -83,6 +83,16 @@ class Stack:
         stop = len(self) if stop is None else stop
         total = sum(c.sum(axis=0, dtype=np.float32) for _, c in self.chunks(start, stop, rows))
         return np.asarray(total) / np.float32(stop - start)
+
+    def without_infinities(self) -> "Stack":
+        """The same frames with NaN, which arithmetic passes on quietly, in place of ±∞."""
+
+        def read(start: int, stop: int, rows: slice) -> Array:
+            frames = self.reader(start, stop, rows)
+            infinite = np.isinf(frames)
+            return np.where(infinite, np.nan, frames) if infinite.any() else frames
+
+        return replace(self, reader=read) if self.dtype.kind == "f" else self
 
     @property
     def size(self) -> int:

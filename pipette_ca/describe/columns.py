@@ -8,6 +8,7 @@ from pipette_ca.arrays import Array
 from pipette_ca.fit.pattern import Pattern
 from pipette_ca.flags import FLAGS
 from pipette_ca.imaging.psf import Psf, unsuited_pixels
+from pipette_ca.scan.axis import sample_band
 from pipette_ca.scan.observe import Observation
 from pipette_ca.settings import DEFAULT_SOURCE, Settings
 from pipette_ca.stack import Stack
@@ -71,7 +72,8 @@ def observation_flags(seen: Observation, line_given: bool) -> dict[str, Any]:
     still, bath = seen.stationary, seen.bath
     switched = still.rest is not None
     flags = {
-        "dye_dims": seen.sign < 0,
+        "dye_dims": seen.interior.sign < 0,
+        "dark_frames": len(still.lit) < len(still.patch.stack),
         "no_rest": not switched,
         "already_on": switched and still.timing.on_s is None,
         "never_off": switched and still.timing.off_s is None,
@@ -80,7 +82,7 @@ def observation_flags(seen: Observation, line_given: bool) -> dict[str, Any]:
         "bleaching": still.bleaching_per_s,
         "hot_pixels": still.patch.hot[0].size,
         "cosmic_rays": any(still.patch.cosmic_rays.values()),
-        "debris": seen.has_debris,
+        "debris": seen.interior.has_debris,
         "clipped": still.clipped[seen.sampler.rows, seen.sampler.columns].any(),
         "bent": seen.bent,
         "no_bath_spot": bath is None and not line_given,
@@ -90,9 +92,12 @@ def observation_flags(seen: Observation, line_given: bool) -> dict[str, Any]:
         height, width = still.active.shape
         x, y = bath.centre
         flags["bath_at_edge"] = min(x, y, width - 1 - x, height - 1 - y) < 0.7 * bath.fwhm_px
-        glow = np.nanmax(np.abs(seen.sampler(bath.image(still.active.shape))))
-        beyond = seen.profile.x_um > seen.spots_between_um[0]
-        flags["weak_bath"] = glow < seen.profile.y[beyond].max(initial=0)
+        clear = seen.distance_px[seen.inside] * seen.pixel_size_um > seen.interior.between_um[0]
+        ridge = sample_band(
+            still.response, seen.line, seen.distance_px[seen.inside][clear], np.zeros(1)
+        )
+        brightest = np.nanmax(ridge * seen.interior.sign, initial=0)
+        flags["weak_bath"] = abs(bath.height) * bath.profile[0] < brightest
     return flags
 
 
@@ -128,7 +133,9 @@ def pattern_flags(pattern: Pattern, seen: Observation) -> dict[str, Any]:
     if pattern.fit is None or pattern.evidence is None or pattern.evenness is None:
         return flags
     fit = pattern.fit
-    level = np.median(np.interp(fit.row.positions_um, seen.profile.x_um, seen.profile.y))
+    level = np.median(
+        np.interp(fit.row.positions_um, seen.interior.profile.x_um, seen.interior.profile.y)
+    )
     return flags | {
         "dim": pattern.evidence.z / np.sqrt(fit.row.count) < _DIM_SD,
         "shallow": pattern.evidence.contrast < _SHALLOW_SHARE * level,

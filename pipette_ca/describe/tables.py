@@ -46,8 +46,8 @@ def add_models(
 ) -> dict[str, float]:
     """Fill in each model's curve, and return its reduced χ² over the same samples."""
     fit, spots = pattern.fit, pattern.spots
-    used = fit.used if fit is not None else slice(0, len(seen.profile))
-    profile = seen.profile.doubted(seen.censored).cut(used.start, used.stop)
+    used = fit.used if fit is not None else slice(0, len(seen.interior.profile))
+    profile = seen.interior.precise.cut(used.start, used.stop)
     models = {
         ("monotone_fit", "chi2_monotone"): (monotone.fit_monotone(profile, gamma), monotone.FREE)
     }
@@ -61,7 +61,7 @@ def add_models(
     rows = np.arange(len(table))[seen.inside][used]
     misfits = {}
     for (column, name), (curve, free) in models.items():
-        table.loc[rows, column] = under[rows] + seen.sign * curve
+        table.loc[rows, column] = under[rows] + seen.interior.sign * curve
         residual = profile.whiten(profile.y - curve)
         misfits[name] = float(residual @ residual) / max(1, len(profile) - free)
     return misfits

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import lmfit
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
 from pipette_ca.fit.search import Row
@@ -51,6 +51,8 @@ class Fit:
     spots: Spots
     #: The share by which the envelope's curvature moved the visible spacing off the fitted one.
     envelope_pull: float
+    #: Whether enough spots follow the envelope closely to show that it is real.
+    smooth_heights: bool
 
     @property
     def misfit(self) -> float:
@@ -164,6 +166,7 @@ def fit_eq8b(scan: Profile, row: Row, height: float) -> Fit:
     troughs = np.interp(row.positions_um[:-1] + row.spacing_um / 2, profile.x_um, profile.y)
     pedestal = max(0.0, float(np.median(troughs) - np.percentile(profile.y, 5)))
     profile = profile.doubted(np.hypot(_END_DOUBT * flank * pedestal, _SHAPE_DOUBT * height))
+    profile = profile.doubted(_beyond_row(profile, outside / row.spacing_um))
     baseline = spline_basis(profile.x_um, _BASELINE_SPACINGS * row.spacing_um)
     model = _Model(profile, row, baseline, height + pedestal, _HEIGHT_SCATTERS[-2])
     p = {"stretch": 1.0, "shift": 1.0} | {name: mean for name, (mean, _) in _PRIORS.items()}
@@ -188,7 +191,20 @@ def fit_eq8b(scan: Profile, row: Row, height: float) -> Fit:
         len(p) + len(weights) - 3,
         spots,
         2 * p["bow"] * (np.median(spots.fwhm_um) / FWHM_PER_SIGMA / half_span) ** 2,
+        model.scatter == _HEIGHT_SCATTERS[0] and row.count > 4,
     )
+
+
+def _beyond_row(profile: Profile, outside: Array) -> Array:
+    """Doubt for what rises again past the row's ends, such as a spot cut by the image's edge."""
+    doubt, middle = np.zeros(len(profile)), outside.argmin()
+    for outward in (np.arange(middle, len(profile)), np.arange(middle, -1, -1)):
+        side = outward[outside[outward] > 0.3]
+        if side.size:
+            sd = np.sqrt(profile.band[0, side])
+            rise = profile.y[side] - np.minimum.accumulate(profile.y[side] + 4 * sd)
+            doubt[side] = 5 * np.maximum.accumulate(rise.clip(0))
+    return ndimage.maximum_filter1d(doubt, 3)
 
 
 def _surprise(model: _Model, p: dict[str, float]) -> float:

@@ -19,11 +19,16 @@ from pipette_ca.fit.search import (
     trimmed,
     weigh,
 )
-from pipette_ca.scan.profile import Profile
+from pipette_ca.scan.interior import Interior
 from pipette_ca.scan.spots import Peaks, Spots, gaussian_spots, pick_peaks
 
 SIGNIFICANCE = 1e-3
 _ALTERNATE_SD = 3.0
+_PULL_DOUBT = (0.25, 0.7)
+_SCATTER_CHANCE = 0.15  # spots that stray no more than noise makes them this often add no error
+# A row that was there at rest and changes by less than this share is debris, bleached or moved.
+_AT_REST_SD, _AT_REST_SHARE = 4.0, 0.7
+_CONTRAST_PER_HEIGHT = 0.65  # of a spot, as the search's filter sees it
 # However bright the scan, detail under this share of its range is not searched for spots.
 _FINEST_DETAIL = 0.002
 #: Spots that stray from their places by this share of the spacing (SD) still count as even.
@@ -64,51 +69,53 @@ class Pattern:
     failure: str | None = None
 
 
-def classify(profile: Profile, between_um: tuple[float, float], censored: Array) -> Pattern:
-    """Find the pattern of a scan. ``censored`` is each sample's doubt from a clipped camera."""
-    clear = profile.doubted(np.full(len(profile), _FINEST_DETAIL * np.ptp(profile.y)))
-    peaks = pick_peaks(clear, between_um)
-    rows, tried = search(clear, between_um)
+def classify(scan: Interior) -> Pattern:
+    """Find the pattern of a scan."""
+    floor = np.full(len(scan.profile), _FINEST_DETAIL * np.ptp(scan.profile.y))
+    scan = replace(scan, profile=scan.profile.doubted(floor))
+    peaks = pick_peaks(scan.profile, scan.between_um)
+    rows, tried = search(scan.profile, scan.between_um)
     best = Pattern("localized", 1.0, None, np.zeros(0, bool))
     for guess in rows:
-        row = trimmed(clear, guess, between_um)
+        row = trimmed(scan.profile, guess, scan.between_um)
         if row is None:
             continue
-        found = _examine(profile, row, peaks, tried, censored, between_um)
+        found = _examine(scan, row, peaks, tried)
         if found.name == "periodic":
             return found
         if found.p_periodic < best.p_periodic:
             best = found
-    spots = gaussian_spots(profile.doubted(censored), peaks) if len(peaks) else None
-    evenness = None
-    if spots is not None and len(spots) >= FEWEST_SPOTS:
-        evenness = _evenness(spots, np.arange(len(spots)), 0)
-    name = "irregular" if len(peaks) >= FEWEST_SPOTS else "localized"
+    spots = gaussian_spots(scan.precise, peaks) if len(peaks) else None
     present = np.ones(len(peaks), bool)
-    return Pattern(name, best.p_periodic, spots, present, evenness, failure=best.failure)
+    if spots is None or len(spots) < FEWEST_SPOTS:
+        return Pattern("localized", best.p_periodic, spots, present, failure=best.failure)
+    evenness = _evenness(spots, np.arange(len(spots)), 0)
+    # That no even row fits uneven spots is no failure.
+    failure = best.failure if evenness.is_even else None
+    return Pattern("irregular", best.p_periodic, spots, present, evenness, failure=failure)
 
 
-def _examine(
-    profile: Profile,
-    row: Row,
-    peaks: Peaks,
-    tried: int,
-    censored: Array,
-    between_um: tuple[float, float],
-) -> Pattern:
-    evidence = weigh(profile, row)
+def _examine(scan: Interior, row: Row, peaks: Peaks, tried: int) -> Pattern:
+    evidence = weigh(scan.profile, row)
     refused = Pattern("irregular", chance(evidence, tried), None, np.zeros(0, bool))
+    if scan.resting is not None:
+        at_rest = abs(weigh(replace(scan.profile, y=scan.resting), row).z)
+        if at_rest > _AT_REST_SD and evidence.z < _AT_REST_SHARE * at_rest:
+            return replace(refused, p_periodic=1.0)
     # Generous, since the fit may still improve the row. It only saves fitting a hopeless one.
-    if refused.p_periodic > 30 * SIGNIFICANCE or evidence.missing.mean() > 1 / 3:
+    if refused.p_periodic > 100 * SIGNIFICANCE or evidence.missing.mean() > 1 / 3:
         return refused
-    fit = fit_eq8b(profile.doubted(censored), row, evidence.contrast / 0.65)
+    height = evidence.contrast / _CONTRAST_PER_HEIGHT
+    if height <= 0:
+        return refused
+    fit = fit_eq8b(scan.precise, row, height)
     if not fit.converged:
         return replace(refused, failure="fit_failed")
     # At the fitted spacing the ends show more clearly.
-    row = trimmed(profile, fit.row, between_um) or fit.row
+    row = trimmed(scan.profile, fit.row, scan.between_um) or fit.row
     if row.count != fit.row.count:
-        fit = fit_eq8b(profile.doubted(censored), row, evidence.contrast / 0.65)
-    evidence = weigh(profile, fit.row)
+        fit = fit_eq8b(scan.precise, row, height)
+    evidence = weigh(scan.profile, fit.row)
     scale = _leftover_scale(fit)
     p_periodic = chance(evidence, tried, scale)
     present = ~evidence.missing
@@ -117,17 +124,22 @@ def _examine(
         return refused
     if present.sum() < FEWEST_SPOTS:
         return refused
-    off_row = np.abs(peaks.position_um[:, None] - fit.spots.position_um[present]).min(axis=1)
-    strays = (off_row > 0.3 * row.spacing_um) & (
-        peaks.prominence > _STRAY_SHARE * evidence.contrast
-    )
-    evenness = _evenness(fit.spots, np.flatnonzero(present), int(strays.sum()))
+    strays = _strays(peaks, fit.spots.position_um[present], row.spacing_um, evidence.contrast)
+    evenness = _evenness(fit.spots, np.flatnonzero(present), strays)
     if not evenness.is_even:
         return refused
     if not fit.converged or fit.spacing_error_um is None:
         return replace(refused, failure="no_covariance" if fit.converged else "fit_failed")
     spacing = _interval(fit, fit.spacing_error_um, np.flatnonzero(present), scale)
     return Pattern("periodic", p_periodic, fit.spots, present, evenness, evidence, fit, spacing)
+
+
+def _strays(peaks: Peaks, spots_um: Array, spacing_um: float, contrast: float) -> int:
+    """How many clear peaks the row does not account for. Each spot accounts for one."""
+    clear = peaks.position_um[peaks.prominence > _STRAY_SHARE * contrast]
+    distance = np.abs(clear[:, None] - spots_um)
+    matched = distance.argmin(axis=1)[distance.min(axis=1) < 0.3 * spacing_um]
+    return len(clear) - len(set(matched))
 
 
 def _leftover_scale(fit: Fit) -> float:
@@ -178,12 +190,15 @@ def _evenness(spots: Spots, index: Array, strays: int) -> Evenness:
 
 def _interval(fit: Fit, error_um: float, index: Array, scale: float) -> Estimate:
     """The fit's error, widened by its misfit and by the spots' own scatter about the row."""
-    _, variance, noise, _ = _about_line(fit.spots, index)
+    _, variance, noise, chi_square = _about_line(fit.spots, index)
     from_fit = error_um**2 * max(fit.spots.misfit, scale**2)
     from_spots = max(0.0, variance - noise * fit.spots.misfit) / np.sum((index - index.mean()) ** 2)
     # Heights can curve along the row by chance or under an envelope, and only an envelope pulls
-    # on the spots. The scan cannot tell which, so half of the pull counts as an error.
-    from_fit += (fit.envelope_pull * fit.row.spacing_um / 2) ** 2
+    # on the spots. So a share of the pull counts as an error: more where the heights do scatter.
+    share = _PULL_DOUBT[not fit.smooth_heights]
+    from_fit += (share * fit.envelope_pull * fit.row.spacing_um) ** 2
+    if special.chdtrc(len(index) - 2, chi_square / fit.spots.misfit) > _SCATTER_CHANCE:
+        from_spots = 0.0
     total = from_fit + from_spots
     free = total**2 / (
         from_fit**2 / max(5, len(fit.curve) - fit.free) + from_spots**2 / (len(index) - 2)

@@ -1,40 +1,43 @@
 """Movement of the pipette in the image."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 from skimage.registration import phase_cross_correlation
 
 from pipette_ca.arrays import Array
 
 # A smaller movement within the averaged frames blurs less than the pixels do.
 _SMALLEST_DRIFT_PX = 0.25
-_SIGNIFICANT_SD = 4.0
+_SIGNIFICANT_SD = 5.0
 
 
-def measure_drift(images: Array, image_times_s: Array, times_s: Array) -> Array | None:
+def measure_drift(halves: Array, image_times_s: Array, times_s: Array) -> Array | None:
     """Displacement (dy, dx) at ``times_s``, from images of one pattern; None if it stays put.
 
+    ``halves`` is (2, images, Y, X): each image twice, from the even and from the odd frames, so
+    that the two paths show the error. Aligning noise would make a pattern out of it.
     Between the images the path is followed. Outside them a steady drift is carried on.
     """
-    if len(images) < 4:
-        return None
-    smooth = ndimage.gaussian_filter(np.nan_to_num(images), (0, 1, 1))
+    smooth = ndimage.gaussian_filter(np.nan_to_num(halves), (0, 0, 1, 1), truncate=3)
     # A pipette that runs off the image would otherwise pin the correlation to the border.
-    height, width = smooth.shape[1:]
+    height, width = smooth.shape[2:]
     smooth *= np.outer(_taper(height), _taper(width))
-    if not smooth.any(axis=(1, 2)).all():
+    if not smooth.any(axis=(2, 3)).all():
         return None
-    middle = len(images) // 2
-    path = -np.array([_offset(smooth[middle], image) for image in smooth])
+    smooth /= np.abs(smooth).max()
+    spectra = fft.fft2(smooth, [fft.next_fast_len(size) for size in (height, width)])
+    middle = len(image_times_s) // 2
+    paths = -np.array([[_offset(half[middle], image) for image in half] for half in spectra])
+    paths -= paths.mean(axis=1, keepdims=True)
+    path = paths.mean(axis=0)
+    noise = max(0.03, float(np.std(paths[0] - paths[1], axis=0, ddof=1).max()) / 2)
     elapsed = image_times_s - image_times_s.mean()
     velocity = elapsed @ path / (elapsed @ elapsed)
     wander = path - path.mean(axis=0) - np.outer(elapsed, velocity)
-    # Second differences see the noise of the measurement, but neither drift nor one jump.
-    noise = max(0.03, float(np.median(np.abs(np.diff(path, 2, axis=0)))) / 1.65)
     speed = float(np.hypot(*velocity))
     steady = speed * np.sqrt(elapsed @ elapsed) > _SIGNIFICANT_SD * noise
     steady &= speed * np.ptp(elapsed) > _SMALLEST_DRIFT_PX
-    wanders = np.abs(wander).max() > max(_SMALLEST_DRIFT_PX, 1.5 * _SIGNIFICANT_SD * noise)
+    wanders = np.abs(wander).max() > max(_SMALLEST_DRIFT_PX, _SIGNIFICANT_SD * noise)
     if wanders:
         typical = np.median(np.diff(path, axis=0) / np.diff(image_times_s)[:, None], axis=0)
         beyond = times_s - np.clip(times_s, image_times_s[0], image_times_s[-1])
@@ -49,7 +52,9 @@ def _taper(size: int) -> Array:
 
 
 def _offset(reference: Array, image: Array) -> Array:
-    return phase_cross_correlation(reference, image, upsample_factor=32, normalization=None)[0]
+    return phase_cross_correlation(
+        reference, image, upsample_factor=32, space="fourier", normalization=None
+    )[0]
 
 
 def undo_shift(frame: Array, shift: Array) -> Array:

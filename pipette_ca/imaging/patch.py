@@ -135,8 +135,6 @@ class Patch:
         first, last = max(0, start - 1), min(len(self.stack), stop + 1)
         raw = (c[:, :, self.box.columns] for _, c in self.stack.chunks(first, last, self.box.rows))
         frames = np.concatenate([chunk.astype(np.float32) for chunk in raw])
-        if self.stack.dtype.kind == "f":
-            frames[np.isinf(frames)] = np.nan
         frames -= self.offset
         mend_pixels(frames, self.hot)
         if self.levels is None:

@@ -17,7 +17,7 @@ _AIM_UM = 20.0  # how far from the brightest place the first guess of the direct
 _LONGEST_GAP_UM = 7.0  # between spots that belong to one response
 _RIDGE_UM = 0.45  # σ of the window across the pipette
 _BEND_SD = 6.0
-_SMALLEST_BEND_PX = 0.5
+_SMALLEST_BEND_PX = 0.7
 _END_UM = 1.5  # the stretch at either end that would hold the bath spot
 _MARGIN_UM = 4.0  # of quiet pipette past the response, for the baseline
 _SHORTEST_UM = 16.0  # spots too faint to see one by one may lie past the visible response
@@ -189,6 +189,19 @@ def _first_blob(line: Line, start: float, inward: float, signal: Array, um: floa
     past = np.flatnonzero((shoulder < 0.6 * peak) & (peak > max(3.0, 0.2 * peak[-1])))
     blob = shoulder[: past[0] if past.size else round(2 * _END_UM * um) + 1]
     return float(along[: len(blob)][blob >= 0.6 * blob.max()].mean())
+
+
+def end_of_glass(rest: Array, line: Line, um: float) -> float:
+    """Where the tip is if there is no bath spot: back from the first spot to where the dye ends."""
+    along = np.arange(-_LONGEST_GAP_UM * um, 3 * um)
+    band = sample_band(np.nan_to_num(rest), line, along, np.arange(-2.0, 3))
+    glass = ndimage.gaussian_filter1d(band.mean(axis=1), 1)
+    level = np.median(glass[along >= 0])
+    start = -_END_UM * um
+    if level > _FOLLOW_SD * robust_sd(np.diff(band.mean(axis=1))):
+        start = along[(along < 0) & (glass < 0.3 * level)].max(initial=start * 2)
+    seen = along[on_image(line.at(along)[0], rest.shape, 0)]
+    return float(max(start, seen.min(initial=0)))
 
 
 def _kept_on_image(line: Line, shape: tuple[int, ...], um: float) -> Line:

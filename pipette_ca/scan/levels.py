@@ -58,13 +58,13 @@ def levels_along(
         given[index] = measure(undo_shift(image, shift) if shift.any() else image)
     fmin, fmax = given
     if fmin is None and still.rest is not None:
-        fmin = _smoothed(measure(still.rest), seen) * still.unbleached
+        fmin = _smoothed(measure(still.rest), seen) * still.unbleached * still.rest_bleached_to
     if fmax is None and fmin is not None and references.dynamic_range is not None:
         fmax = fmin * references.dynamic_range
     if fmin is None or fmax is None:
         return None
     span = np.abs(fmax - fmin) + np.zeros(len(seen.distance_px))
-    readable = span > _READABLE_SD * math.sqrt(np.median(seen.profile.band[0]))
+    readable = span > _READABLE_SD * math.sqrt(np.median(seen.interior.profile.band[0]))
     if seen.bath is not None:
         glow = np.abs(seen.sampler(seen.bath.image(still.active.shape)))
         readable &= glow < _BATH_SHARE * span
@@ -77,8 +77,10 @@ def levels_along(
 def _smoothed(rest: Array, seen: Observation) -> Array:
     """Local straight lines through the resting scan inside the pipette, past any debris."""
     inside = np.nan_to_num(rest[seen.inside])
-    size = min(2 * round(_REST_SMOOTHING_UM / seen.profile.step_um / 2) + 1, (len(inside) - 1) | 1)
-    if seen.has_debris:
+    size = min(
+        2 * round(_REST_SMOOTHING_UM / seen.interior.profile.step_um / 2) + 1, (len(inside) - 1) | 1
+    )
+    if seen.interior.has_debris:
         inside = ndimage.median_filter(inside, size, mode="nearest")
     smooth = np.full(len(rest), np.nan)
     smooth[seen.inside] = signal.savgol_filter(inside, max(3, size), 1)

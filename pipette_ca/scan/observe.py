@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.patch import Box, Patch
 from pipette_ca.imaging.psf import Psf
-from pipette_ca.scan.axis import Axis, find_axis
+from pipette_ca.scan.axis import Axis, end_of_glass, find_axis
 from pipette_ca.scan.bath import Bath, fit_bath, stands_alone, widest_place
+from pipette_ca.scan.interior import Interior, interior_of
 from pipette_ca.scan.kymograph import Sampler
 from pipette_ca.scan.line import Line, on_image
-from pipette_ca.scan.profile import KERNEL_PX, Profile, covariance_band, smooth_sampler
+from pipette_ca.scan.profile import KERNEL_PX, smooth_sampler
 from pipette_ca.scan.stationary import Stationary, average
 from pipette_ca.scan.survey import Survey
 from pipette_ca.settings import Scan
@@ -24,11 +25,6 @@ _USUAL_WIDTH_UM = 0.9  # holds the tip's light, and little more of the bath's no
 _MARGIN_UM = 4.5  # around the line: room for the bath spot, for drift and for background
 _CLEAR_OF_PIPETTE_UM = 2.5
 _FEWEST_SAMPLES = 8
-# Shares of the bath spot, and of debris, that may be left after subtracting them.
-_BATH_DOUBT = 0.05
-_DEBRIS_DOUBT = 0.15
-_DEBRIS_SD = 5.0
-_RESPONSE_SD = 5.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +37,13 @@ class Observation:
     bent: bool
     width_px: float
     bath: Bath | None
+    pixel_size_um: float
     distance_px: Array
     sampler: Sampler
     coverage: Array
-    #: +1 where calcium brightens the pipette, −1 where it dims it.
-    sign: float
-    #: The response inside the pipette, upright and without the bath spot.
-    profile: Profile
-    #: The samples of the whole scan that ``profile`` holds.
+    #: The samples of the whole scan that ``interior`` holds.
     inside: slice
-    #: How much each of those is understated because the camera clipped.
-    censored: Array
-    #: Spots can lie only between these positions, clear of the bath spot.
-    spots_between_um: tuple[float, float]
-    has_debris: bool
-    pixel_size_um: float
+    interior: Interior
 
     @property
     def position_um(self) -> Array:
@@ -63,12 +51,7 @@ class Observation:
 
     @property
     def responds(self) -> bool:
-        """Whether anything on the line stands out of the noise."""
-        if self.bath is not None:
-            return True
-        sizes = (1, 3, 9, 27)
-        runs = (self.profile.filtered(np.full(size, 1 / size)) for size in sizes)
-        return any((np.abs(mean) > _RESPONSE_SD * sd).any() for mean, sd in runs)
+        return self.bath is not None or self.interior.responds
 
 
 def default_width_px(pixel_size_um: float) -> float:
@@ -112,10 +95,13 @@ def observe(
     if bath is not None and (given or still.rest is None):
         bath = bath if stands_alone(still.response, bath, line, inward) else None
     if not given:
-        if bath is None and still.rest is None:
+        if bath is not None:
+            start = line.distance_to(bath.centre)
+        elif still.rest is not None:
+            start = end_of_glass(still.rest, line, um)
+        else:
             return None  # A resting pipette or a speck: nothing says that a current flows.
-        if bath is not None and line.distance_to(bath.centre) < line.length - 1:
-            line = line.between(line.distance_to(bath.centre), line.length)
+        line = line.between(start, max(line.length, start + 1))
     tip = line.points[0] if given or bath is None else bath.centre
     return _scan(still, line, tip, axis.bent, width, bath, inward, pixel_size_um, blur_px)
 
@@ -170,61 +156,30 @@ def _scan(
     pixel_size_um: float,
     blur_px: float,
 ) -> Observation | None:
-    response, start, between = still.response, 0, (-math.inf, math.inf)
-    glow, centre = np.zeros(response.shape), None
+    shape, start, between = still.active.shape, 0, (-math.inf, math.inf)
+    glow, centre = np.zeros(shape), -inward * math.inf
     if bath is not None:
-        glow, centre = bath.image(response.shape), line.distance_to(bath.centre)
+        glow, centre = bath.image(shape), line.distance_to(bath.centre)
         lead = np.arange(math.floor(centre - 1.3 * bath.fwhm_px), 0.0)
-        start = -int(on_image(line.at(lead)[0], response.shape, 0).sum())
+        start = -int(on_image(line.at(lead)[0], shape, 0).sum())
         rim = (centre + inward * (bath.fwhm_px / 2 + blur_px)) * pixel_size_um
         between = (rim, math.inf) if inward > 0 else (-math.inf, rim)
     distance = np.arange(start, math.floor(line.length + 1e-9) + 1, dtype=float)
-    sampler, coverage = smooth_sampler(line, distance, width_px, np.isfinite(response))
-    usable = coverage > 0
-    if centre is not None:
-        usable &= inward * (distance - centre) >= -0.5
-    if np.count_nonzero(usable) < _FEWEST_SAMPLES:
+    sampler, coverage = smooth_sampler(line, distance, width_px, np.isfinite(still.response))
+    usable = np.flatnonzero((coverage > 0) & (inward * (distance - centre) >= -0.5))
+    if len(usable) < _FEWEST_SAMPLES:
         return None
-    inside = slice(np.flatnonzero(usable)[0], np.flatnonzero(usable)[-1] + 1)
-    y = sampler(np.where(still.clipped, np.maximum(response - glow, 0), response - glow))
-    y = np.interp(distance, distance[coverage > 0], y[coverage > 0])
-    sign = 1.0 if y[inside] @ np.abs(y[inside]) >= 0 else -1.0
-    band = covariance_band(sampler, still.variance)
-    debris = _debris(still, sampler, band[0], blur_px)
-    doubt = np.hypot(_BATH_DOUBT * np.nan_to_num(sampler(glow)), _DEBRIS_DOUBT * debris)
-    # A band that hangs over the image's edge is no longer the same mean, and a hole is no sample.
-    overhang = (np.median(coverage[coverage > 0]) - coverage).clip(0) * y
-    doubt = np.where(coverage > 0, np.hypot(doubt, overhang), np.ptp(y) + math.sqrt(band.max()))
-    blur_um = math.hypot(blur_px, KERNEL_PX) * pixel_size_um
-    profile = Profile(distance * pixel_size_um, sign * y, band, blur_um).doubted(doubt)
-    censored = np.nan_to_num(sampler(still.clipped * np.nan_to_num(response)))[inside]
-    return Observation(
+    inside = slice(usable[0], usable[-1] + 1)
+    interior = interior_of(
         still,
-        line,
-        tip,
-        bent,
-        width_px,
-        bath,
-        distance,
-        sampler,
-        coverage,
-        sign,
-        profile.cut(inside.start, inside.stop),
-        inside,
-        censored,
+        replace(sampler, weights=sampler.weights[inside]),
+        coverage[inside],
+        distance[inside] * pixel_size_um,
+        glow,
+        math.hypot(blur_px, KERNEL_PX) * pixel_size_um,
         between,
-        bool(debris[inside].any()),
-        pixel_size_um,
     )
-
-
-def _debris(still: Stationary, sampler: Sampler, variance: Array, blur_px: float) -> Array:
-    """How far specks stand out of the resting scan, spread over the samples that they touch."""
-    if still.rest is None or still.timing.rest.start > 0:
-        # Frames from the faded end still hold a trace of the spots, which is not debris.
-        return np.zeros(len(variance))
-    rest = np.nan_to_num(sampler(still.rest))
-    size = 2 * math.ceil(2.5 * FWHM_PER_SIGMA * blur_px) + 1
-    specks = rest - ndimage.median_filter(rest, size, mode="nearest")
-    specks[specks < _DEBRIS_SD * np.sqrt(variance)] = 0
-    return ndimage.maximum_filter1d(specks, 3)
+    return Observation(
+        still, line, tip, bent, width_px, bath, pixel_size_um, distance, sampler, coverage, inside,
+        interior,
+    )  # fmt: skip

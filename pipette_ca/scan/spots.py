@@ -149,6 +149,6 @@ def place_spots(
 
 def _inverse(normal: Array) -> Array:
     """The inverse of a normal matrix whose columns may be nearly dependent, or empty."""
-    size = np.sqrt(np.maximum(np.diag(normal), 1e-300))
+    size = np.sqrt(np.maximum(np.diag(normal), 1e-60))
     scale = np.outer(size, size)
     return np.linalg.inv(normal / scale + 1e-10 * np.eye(len(size))) / scale

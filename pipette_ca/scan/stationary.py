@@ -1,6 +1,7 @@
 """The stationary and resting images, with their noise, from the frames of a patch."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -33,20 +34,27 @@ class Stationary:
     noise: Noise
     clipped: Array
     bleaching_per_s: float
-    #: What brings ``active`` and ``rest`` back to their brightness at the first frame.
+    #: What brings ``active`` back to its brightness at the first frame.
     unbleached: float
+    #: The share of the resting light that bleaching has left by the stationary window.
+    rest_bleached_to: float
+    #: The frames in which the light was on.
+    lit: range
 
     @property
     def response(self) -> Array:
         return self.active if self.rest is None else self.active - self.rest
 
-    @property
+    @cached_property
+    def active_variance(self) -> Array:
+        return self._variance(self.active) / len(self.window)
+
+    @cached_property
     def variance(self) -> Array:
         """Of each pixel of the response."""
-        variance = self._variance(self.active) / len(self.window)
-        if self.rest is not None:
-            variance = variance + self._variance(self.rest) / len(self.timing.rest)
-        return variance
+        if self.rest is None:
+            return self.active_variance
+        return self.active_variance + self._variance(self.rest) / len(self.timing.rest)
 
     def _variance(self, image: Array) -> Array:
         # Smoothed, or a pixel that is low by chance would get more weight for it.
@@ -65,14 +73,16 @@ def average(
     """Time the response along ``line``, take out drift, and average the settled frames."""
     sampler = band_sampler(line, np.arange(-width_px, line.length), width_px, patch.box.shape)
     kymograph = np.concatenate([sampler(chunk) for chunk in patch.chunks()])
-    everything = range(len(times_s))
-    timing = Timing(None, None, everything, range(0))
+    lit = overview.lit
+    timing = Timing(None, None, lit, range(0))
     # Where the camera clips, the response seems to arrive at once and to fade late.
     linear = ~(sampler(_clipped(patch, overview.on[len(overview.on) // 3 :], saturation)) > 0)
     linear |= linear.mean() < 0.3
     if overview.rest is not None:
-        pattern = np.nan_to_num(sampler(patch.box.cut(overview.response)))
-        timing = _timing(kymograph, pattern, linear, round(1.5 * width_px), times_s, overview.on)
+        rough = range(overview.on.start - lit.start, overview.on.stop - lit.start)
+        own = _timing(kymograph[lit], linear, round(1.5 * width_px), times_s[lit], rough)
+        on, rest_frames = (lit[frames.start : frames.stop] for frames in (own.on, own.rest))
+        timing = Timing(own.on_s, own.off_s, on, rest_frames)
     shifts = _drift(patch, timing.on[len(timing.on) // 4 :], times_s)
     if shifts is not None:
         middle = shifts[timing.on[len(timing.on) * 5 // 8]]
@@ -81,8 +91,8 @@ def average(
         kymograph = kymograph - kymograph[timing.rest].mean(axis=0)
     kymograph = kymograph * linear
     window, settled = settled_frames(kymograph, timing.on)
-    if not timing.rest and settled and len(everything) < 9:
-        window = everything
+    if not timing.rest and settled and len(lit) < 9:
+        window = lit
     if window_s is not None:
         chosen = _frames_within(window_s, times_s, patch.stack.name)
         window, settled = chosen, settled_frames(kymograph, chosen)[0].start <= chosen.start + 1
@@ -91,19 +101,18 @@ def average(
     late = np.nan_to_num(kymograph[window[len(window) // 4 :]])
     rate = bleaching_rate(late @ late.mean(axis=0), times_s[window[len(window) // 4 :]])
     active, rest = patch.mean(window), patch.mean(timing.rest) if timing.rest else None
-    if rate and rest is not None:
-        # Bleaching takes the resting light too, so bring both to the middle of the window.
-        rest = rest * np.exp(-rate * (times_s[window].mean() - times_s[timing.rest].mean()))
     noise, clipped = _noise(patch, window, active), _clipped(patch, window, saturation)
     gain = float(np.exp(rate * times_s[window].mean()))
-    return Stationary(patch, timing, window, settled, active, rest, noise, clipped, rate, gain)
+    left = float(np.exp(rate * times_s[timing.rest or window].mean())) / gain
+    return Stationary(
+        patch, timing, window, settled, active, rest, noise, clipped, rate, gain, left, lit
+    )
 
 
-def _timing(
-    kymograph: Array, pattern: Array, linear: Array, tip_size: int, times_s: Array, rough: range
-) -> Timing:
+def _timing(kymograph: Array, linear: Array, tip_size: int, times_s: Array, rough: range) -> Timing:
     """The response fades everywhere at once, but it starts at the tip and spreads."""
     change = np.nan_to_num(kymograph - kymograph[rough].mean(axis=0))
+    pattern = -np.delete(change, rough, axis=0).mean(axis=0)
     whole = find_timing(change @ (pattern * linear), times_s, rough)
     size = np.abs(ndimage.uniform_filter1d(pattern, 3))
     first = int(np.argmax(size >= 0.2 * size.max()))
@@ -115,11 +124,15 @@ def _timing(
 
 
 def _drift(patch: Patch, frames: range, times_s: Array) -> Array | None:
-    if len(frames) < _DRIFT_IMAGES:
+    count = min(_DRIFT_IMAGES, len(frames) // 2)
+    if count < 4:
         return None
-    groups = [range(g[0], g[-1] + 1) for g in np.array_split(np.array(frames), _DRIFT_IMAGES)]
-    images = np.array([patch.mean(group) for group in groups])
-    return measure_drift(images, np.array([times_s[group].mean() for group in groups]), times_s)
+    groups = np.array_split(np.array(frames), count)
+    halves = np.zeros((2, count, *patch.box.shape), np.float32)
+    group_of = np.repeat(np.arange(count), [len(group) for group in groups])
+    for index, frame in enumerate(frame for chunk in patch.chunks(frames) for frame in chunk):
+        halves[index % 2, group_of[index]] += frame
+    return measure_drift(halves, np.array([times_s[group].mean() for group in groups]), times_s)
 
 
 def _frames_within(window_s: tuple[float, float], times_s: Array, name: str) -> range:
@@ -158,6 +171,6 @@ def _clipped(patch: Patch, window: range, saturation: float | None) -> Array:
         full_scale = ceiling >= 255 and np.log2(ceiling + 1) % 1 == 0
         just_below = np.count_nonzero((raw < ceiling) & (raw >= ceiling - 3))
         piled_up = np.count_nonzero(raw == ceiling) > 12 + 3 * just_below
-        if not (full_scale or piled_up) or ceiling == raw.min():
+        if not ((full_scale and clipped.sum() > 2) or piled_up) or ceiling == raw.min():
             clipped[:] = False
     return clipped

@@ -1,0 +1,259 @@
+"""Accuracy on fresh simulated recordings, beside a user's script and the Cramér–Rao bound.
+
+    python benchmarks/accuracy.py [--seed N] [--scale 0.1] [--plot docs/detection.png]
+    python benchmarks/accuracy.py --cases FOLDER     recordings with *.truth.json beside them
+
+It prints Markdown tables.
+"""
+
+import argparse
+import json
+import math
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import peer
+from matplotlib.figure import Figure
+
+from pipette_ca import read_stack
+from pipette_ca.inputs import load_inputs
+from pipette_ca.pipeline import run
+from pipette_ca.record import Result
+from pipette_ca.report.style import WIDTH_IN, save, styled
+from pipette_ca.results.experiment import law_of
+from pipette_ca.settings import Settings
+from pipette_ca.simulate import experiment
+from pipette_ca.simulate.bound import spacing_bound
+from pipette_ca.simulate.camera import record
+from pipette_ca.simulate.variety import CONTROLS, TROUBLES, random_scene
+from pipette_ca.stack import Stack
+from pipette_ca.threads import limit_threads
+
+CURRENTS_NA = (5.0, 7.0, 10.0, 14.0, 20.0)
+LAWS: dict[str, experiment.Response] = {
+    "true law": experiment.paper_response,
+    "flat": lambda scene, current, scale: experiment.with_row(scene, 1.8 * scale),
+    "1/I": lambda scene, current, scale: experiment.with_row(scene, 16 * scale / current),
+}
+PHOTONS = (2, 4, 8, 16, 32, 64, 128)
+SPACINGS_UM = (0.45, 0.55, 0.7, 1.0, 1.5, 2.3, 3.5)
+
+
+def analyse(stack: Stack, **experiment_keys: Any) -> Result:
+    values = {f"experiment.{key}": value for key, value in experiment_keys.items()}
+    return run(load_inputs(stack, Settings().updated(values, "the benchmark")), stack.name)
+
+
+def score(result: Result, truth: dict[str, Any]) -> dict[str, Any]:
+    row = {
+        "right": result.pattern == truth["pattern"],
+        "periodic": result.pattern == "periodic",
+        "counted": result.n_spots == len(truth.get("spot_positions_um", ())),
+        "tip": False,
+        "bath": np.nan,
+        "error": np.nan,
+    }
+    if result.tip_x_px is not None and "tip_x_px" in truth:
+        off = math.hypot(result.tip_x_px - truth["tip_x_px"], result.tip_y_px - truth["tip_y_px"])
+        row["tip"] = off <= 1.5
+        row["bath"] = abs((result.bath_fwhm_um or np.inf) / truth["bath_fwhm_um"] - 1)
+    if result.spacing_um and (true := truth.get("spacing_um")):
+        row["error"] = abs(result.spacing_um / true - 1)
+        row["covered"] = result.spacing_lo_um <= true <= result.spacing_hi_um
+        row["half_width"] = (result.spacing_hi_um - result.spacing_lo_um) / 2 / true
+    return row
+
+
+def score_script(stack: Stack, truth: dict[str, Any]) -> dict[str, Any]:
+    """The script is given the true line, the stationary frames and the bath spot's extent."""
+    pixel, step = truth["pixel_size_um"], stack.frame_interval_s
+    start = round(((truth.get("current_on_s") or 0) + 1.2) / step)
+    stop = round((truth.get("current_off_s") or len(stack) * step) / step)
+    angle = math.radians(truth.get("axis_angle_deg", 0))
+    x, y = truth.get("tip_x_px", 20), truth.get("tip_y_px", 20)
+    length = (max(truth.get("spot_positions_um") or [12]) + 2) / pixel
+    line = [(x, y), (x + length * math.cos(angle), y + length * math.sin(angle))]
+    scan = peer.sharpened_scan(stack.mean(start, stop), peer.gaussian_psf(0.15 / pixel), line)
+    count, spacing = peer.peak_spacing(scan, pixel, 0.6 * truth.get("bath_fwhm_um", 1.5))
+    true = truth.get("spacing_um")
+    return {
+        "script_periodic": spacing is not None,
+        "script_counted": count == len(truth.get("spot_positions_um", ())),
+        "script_error": abs(spacing / true - 1) if spacing and true else np.nan,
+    }
+
+
+def simulated(job: tuple[str, str, int]) -> dict[str, Any]:
+    group, kind, seed = job
+    scene = random_scene(kind, seed)
+    stack = record(scene, seed)
+    result, truth = analyse(stack), scene.truth()
+    if result.stationary_start_s is not None:
+        middle = (result.stationary_start_s + result.stationary_stop_s) / 2
+        truth["tip_x_px"], truth["tip_y_px"] = scene.tip_at(middle)
+    row = {"group": group, "kind": scene.spot_shape if group == "ordinary" else kind}
+    if group == "ordinary":
+        row["bound"] = spacing_bound(scene)
+    return row | score(result, truth) | score_script(stack, truth)
+
+
+def stored(job: tuple[str, Path, dict[str, Any]]) -> dict[str, Any]:
+    group, path, truth = job
+    stack = read_stack(path)
+    row = {"group": group, "kind": group}
+    return row | score(analyse(stack), truth) | score_script(stack, truth)
+
+
+def verdicts(job: tuple[str, int]) -> dict[str, Any]:
+    law, seed = job
+    results = [
+        analyse(record(scene, 100 * seed + index), pipette=pipette, current_nA=current)
+        for index, (pipette, current, scene) in enumerate(
+            experiment.series(seed, LAWS[law], CURRENTS_NA)
+        )
+    ]
+    two = [result for result in results if result.current_nA in CURRENTS_NA[::4]]
+    return {"law": law, "verdict": law_of(results).verdict, "two": law_of(two).verdict}
+
+
+def detected(job: tuple[float, float, int]) -> bool:
+    photons, spacing, seed = job
+    scene = random_scene("ordinary", seed, photons=photons, spacing_um=spacing)
+    found = analyse(record(scene, seed)).spacing_um
+    return found is not None and abs(found / spacing - 1) < 0.02
+
+
+def percent(share: float, digits: int = 1) -> str:
+    return "" if np.isnan(share) else f"{100 * share:.{digits}f} %"
+
+
+def markdown(rows: list[tuple[Any, ...]]) -> None:
+    for row in (rows[0], ("---",) * len(rows[0]), *rows[1:]):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
+
+
+def report(table: pd.DataFrame) -> None:
+    o, t, c = (table[table["group"] == group] for group in ("ordinary", "troubled", "controls"))
+
+    def both(measure: Callable[[str], str]) -> tuple[str, str]:
+        return measure(""), measure("script_")
+
+    def median_error(prefix: str) -> str:  # A recording that is missed counts as the worst.
+        return percent(o[f"{prefix}error"].fillna(np.inf).median(), 3)
+
+    rows = [
+        ("Measure", "pipette-ca", "The script"),
+        (f"Ordinary ({len(o)}): median spacing error", *both(median_error)),
+        ("within 1 %", *both(lambda p: percent((o[f"{p}error"] <= 0.01).mean()))),
+        ("95 % interval covers", percent(o["covered"].dropna().mean()), "none"),
+        ("its median half-width", percent(o["half_width"].median(), 2), "none"),
+        ("tip within 1.5 px", percent(o["tip"].mean()), "given"),
+        ("spots counted right", *both(lambda p: percent(o[f"{p}counted"].mean()))),
+        ("bath-spot width, median error", percent(o["bath"].median()), "none"),
+        (
+            f"Troubled ({len(t)}): within 2 %",
+            *both(lambda p: percent((t[f"{p}error"] <= 0.02).mean())),
+        ),
+        ("called periodic while 5 % off", *both(lambda p: str((t[f"{p}error"] > 0.05).sum()))),
+        ("95 % interval covers", percent(t["covered"].dropna().mean()), "none"),
+        (
+            f"Controls ({len(c)}): called periodic",
+            *both(lambda p: percent(c[f"{p}periodic"].mean(), 2)),
+        ),
+        ("given the right pattern", percent(c["right"].mean()), "none"),
+    ]
+    if "bound" in o:
+        # Half of a normal error's values lie within 0.674 SD.
+        rows.insert(
+            2, ("the same at the Cramér–Rao bound", percent(0.674 * o["bound"].median(), 3), "")
+        )
+    markdown(rows)
+
+
+def report_kinds(table: pd.DataFrame) -> None:
+    rows = [
+        ("Kind", "Recordings", "Right pattern", "Median error", "Within 2 %", "Interval covers")
+    ]
+    for kind, own in table.groupby("kind", sort=False):
+        within = np.nan if own["error"].isna().all() else (own["error"] <= 0.02).mean()
+        error = own["error"].median() if own["error"].notna().any() else np.nan
+        covers = own["covered"].astype(float).mean()
+        shares = percent(own["right"].mean(), 0), percent(error, 2), percent(within, 0)
+        rows.append((f"`{kind}`", len(own), *shares, percent(covers, 0)))
+    markdown(rows)
+
+
+def report_laws(table: pd.DataFrame) -> None:
+    names = ("consistent", "undecided", "rejected")
+    groups = [(law, own["verdict"]) for law, own in table.groupby("law", sort=False)]
+    groups.append(("any of these, two currents", table["two"]))
+    rows = [(law, len(own), *(percent((own == n).mean(), 0) for n in names)) for law, own in groups]
+    markdown([("Truth", "Experiments", *names), *rows])
+
+
+def plot_detection(shares: np.ndarray, repeats: int, path: Path) -> None:
+    with styled():
+        figure = Figure((WIDTH_IN * 0.6, 3.1), layout="constrained")
+        axes = figure.add_subplot()
+        image = axes.imshow(100 * shares, origin="lower", vmin=0, vmax=100, aspect="auto")
+        for (row, column), share in np.ndenumerate(shares):
+            colour = "black" if share > 0.6 else "white"
+            axes.text(column, row, f"{100 * share:.0f}", ha="center", va="center", color=colour)
+        axes.set_xticks(range(len(SPACINGS_UM)), [f"{spacing:g}" for spacing in SPACINGS_UM])
+        axes.set_yticks(range(len(PHOTONS)), map(str, PHOTONS))
+        axes.set(xlabel="Spacing (µm)", ylabel="Photons a frame in the brightest spot's pixel")
+        axes.set_title(f"Simulated: {repeats} recordings a cell, 0.16 µm pixels")
+        figure.colorbar(image, label="Called periodic, and within 2 % (%)")
+        save(figure, path.with_suffix(""), (path.suffix,))
+
+
+def stored_jobs(folder: Path) -> list[tuple[str, Path, dict[str, Any]]]:
+    jobs = []
+    for file in sorted(folder.glob("*.truth.json")):
+        case = file.name.removesuffix(".truth.json")
+        for name, truth in json.loads(file.read_text()).items():
+            if "pattern" in truth:
+                group = "ordinary" if truth["pattern"] == "periodic" else "controls"
+                jobs.append(
+                    ("troubled" if case == "troubled" else group, folder / case / name, truth)
+                )
+    return jobs
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1_000_000)
+    parser.add_argument("--scale", type=float, default=1.0, help="share of the full run")
+    parser.add_argument("--plot", type=Path, help="where to draw the limits of detection")
+    parser.add_argument("--cases", type=Path, help="score these recordings instead")
+    arguments = parser.parse_args()
+    seeds = iter(range(arguments.seed, arguments.seed + 10**6))
+
+    def some(count: int) -> list[int]:
+        return [next(seeds) for _ in range(max(1, round(count * arguments.scale)))]
+
+    with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
+        if arguments.cases:
+            report(pd.DataFrame(pool.map(stored, stored_jobs(arguments.cases))))
+            return
+        jobs = [("ordinary", "ordinary", seed) for seed in some(500)]
+        jobs += [("troubled", kind, seed) for kind in TROUBLES for seed in some(40)]
+        jobs += [("controls", kind, seed) for kind in CONTROLS for seed in some(120)]
+        table = pd.DataFrame(pool.map(simulated, jobs))
+        report(table)
+        report_kinds(table)
+        experiments = [(law, seed) for law in LAWS for seed in some(100)]
+        report_laws(pd.DataFrame(pool.map(verdicts, experiments)))
+        if arguments.plot:
+            cells = [(p, s, seed) for p in PHOTONS for s in SPACINGS_UM for seed in some(12)]
+            hits = np.reshape(list(pool.map(detected, cells)), (len(PHOTONS), len(SPACINGS_UM), -1))
+            plot_detection(hits.mean(axis=-1), hits.shape[-1], arguments.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""Whatever the frames hold, the analysis ends in a result or a clear error."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenes import ROW, analyse
+
+from pipette_ca import PipetteError
+from pipette_ca.simulate.camera import record
+
+MOVIE = np.asarray(record(ROW, 0))
+coordinate = st.floats(-30, 150)
+
+
+def survives(frames, **values):
+    try:
+        result = analyse(frames, **values)
+    except PipetteError:
+        return None
+    assert result.pattern in ("periodic", "irregular", "localized", "none")
+    assert (result.spacing_um is not None) == (result.pattern == "periodic")
+    return result
+
+
+@settings(max_examples=60)
+@given(
+    st.tuples(st.integers(0, 39), st.integers(0, 30), st.integers(0, 80)),
+    st.tuples(st.integers(1, 40), st.integers(1, 48), st.integers(1, 120)),
+    st.sampled_from([0.04, 0.16, 0.16, 3.0]),
+)
+def test_any_crop(start, size, pixel_size_um):
+    crop = MOVIE[tuple(slice(a, a + n) for a, n in zip(start, size, strict=True))]
+    survives(crop, camera__pixel_size_um=pixel_size_um)
+
+
+@settings(max_examples=50)
+@given(st.lists(st.tuples(coordinate, coordinate), min_size=2, max_size=4), st.floats(1, 30))
+def test_any_line(points, width):
+    survives(MOVIE[::2], scan__line_px=points, scan__width_px=width)
+
+
+@pytest.mark.parametrize("line", [None, ROW.line_px(14)])
+@pytest.mark.parametrize("fill", [0, 4095, np.nan])
+@pytest.mark.parametrize("count", [1, 2, 12])
+def test_blank_frames_show_nothing(count, fill, line):
+    assert survives(np.full((count, 48, 120), fill), scan__line_px=line).pattern == "none"
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e5])
+def test_the_unit_of_the_counts_does_not_matter(scale):
+    assert analyse(MOVIE * scale).spacing_um == pytest.approx(analyse(MOVIE).spacing_um, rel=2e-4)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_pixels_that_are_not_finite_are_passed_over(bad):
+    movie = MOVIE.astype(np.float32)
+    movie[:, 20, 44] = movie[22, 22, 57] = movie[2, 5, 5] = bad
+    assert analyse(movie).spacing_um == pytest.approx(2, rel=0.005)
