@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.calcium import to_calcium
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.deconvolution import deconvolve
 from pipette_ca.inputs import Inputs
@@ -15,6 +18,7 @@ from pipette_ca.io.tiff_out import write_stack
 from pipette_ca.scan.sharpen import PEDESTAL_SD
 from pipette_ca.settings import DEFAULT_SOURCE
 from pipette_ca.stack import Stack
+from pipette_ca.threads import thread_count
 
 
 def _mapped(stack: Stack, convert: Callable[[Array], Array]) -> Stack:
@@ -39,6 +43,41 @@ def sharpened_stack(inputs: Inputs) -> Stack:
     )
 
 
+def calcium_stack(inputs: Inputs, rest: Array | None = None) -> Stack:
+    """[Ca] in µM for each pixel and frame, unsharpened; NaN where there is too little dye.
+
+    ``rest`` is the mean resting frame, which stands in for an Fmin that is not given.
+    """
+    references, dark = inputs.references, np.float32(inputs.dark)
+
+    def above_background(level: Array | float | None) -> Any:
+        return level - dark - robust_mean(level - dark) if isinstance(level, np.ndarray) else level
+
+    fmin, fmax = above_background(references.fmin), above_background(references.fmax)
+    if fmin is None and rest is not None:
+        fmin = ndimage.gaussian_filter(above_background(rest), 1)
+    if fmax is None and fmin is not None and references.dynamic_range is not None:
+        fmax = fmin * references.dynamic_range
+    if fmin is None or fmax is None:
+        raise PipetteError(
+            f"{inputs.stack.name}: there is no calibration for it. Give fmin and fmax under "
+            "[calibration] in a protocol, or dynamic_range for a recording with resting frames."
+        )
+    span = np.abs(fmax - fmin)
+    if np.ndim(span):
+        noise = robust_sd(np.diff(inputs.stack[0].astype(float), axis=1)) / np.sqrt(2)
+        fmax = np.where(span > max(3 * noise, 6 * robust_sd(fmax - fmin)), fmax, np.nan)
+
+    def convert(frames: Array) -> Array:
+        counts = frames - dark
+        levels = [robust_mean(frame[::3, ::3]) for frame in counts]
+        return to_calcium(
+            counts - np.reshape(levels, (-1, 1, 1)), fmin, fmax, inputs.settings.calibration.kd_uM
+        )
+
+    return _mapped(inputs.stack, convert)
+
+
 def write_derived(
     path: Path, stack: Stack, inputs: Inputs, progress: Callable[[int, int], None]
 ) -> None:
@@ -48,7 +87,7 @@ def write_derived(
         raise PipetteError(f"{path}: this is an input, and stays as it is. Give -o another name.")
 
     def frames() -> Iterator[Array]:
-        for first, chunk in stack.chunks():
+        for first, chunk in stack.chunks(at_least=thread_count()):
             yield from chunk
             progress(first + len(chunk), len(stack))
 

@@ -34,3 +34,8 @@ FLAGS = {
     "no_current": "No current is known, so the recording is left out of the law.",
     "excluded": "The sheet leaves this recording out of the law.",
 }
+
+#: Flags that describe the experiment, and cast no doubt on a result.
+ROUTINE = frozenset(
+    {"simulated", "uncalibrated", "dye_dims", "never_off", "no_current", "coarse_pixels"}
+)

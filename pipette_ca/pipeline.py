@@ -24,6 +24,7 @@ def analyze(
     frame_interval_s: float | None = None,
     line: ArrayLike | None = None,
     roi: str | Path | None = None,
+    roi_name: str | None = None,
     width_px: float | None = None,
     psf_fwhm_um: float | None = None,
     channel: int | None = None,
@@ -40,13 +41,14 @@ def analyze(
         frame_interval_s=frame_interval_s,
         line=line,
         roi=roi,
+        roi_name=roi_name,
         width_px=width_px,
         psf_fwhm_um=psf_fwhm_um,
         channel=channel,
         z_plane=z_plane,
         position=position,
     )
-    settings = settings_for(Path(path), None, protocol, overrides)
+    settings = settings_for(Path(path), protocol, overrides)
     return run(load_inputs(open_recording(Path(path), settings), settings), Path(path).name)
 
 

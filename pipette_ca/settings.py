@@ -6,13 +6,15 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 
 from pipette_ca.errors import PipetteError
 
 DEFAULT_SOURCE = "the paper's set-up"
 PAPER_FRAME_INTERVAL_S = 0.1
+AIRY_FWHM = 0.5145  # in wavelengths / NA
 
+_ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 Positive = Annotated[float, Field(gt=0)]
 #: Counts, or the path of a recording whose mean image gives them for each position.
 Level = float | Path
@@ -27,13 +29,26 @@ class Optics(_Section):
     numerical_aperture: Annotated[float, Field(ge=0.05, le=1.7)] = 0.95
     #: Assumed: the paper gives no emission band.
     emission_nm: Annotated[float, Field(ge=300, le=1200)] = 650.0
-    psf: Literal["gaussian", "airy"] = "gaussian"
+    psf: Annotated[Literal["gaussian", "airy"], _ANY_CASE] = "gaussian"
     psf_fwhm_um: Positive | None = None
     bead_image: Path | None = None
 
+    @property
+    def fwhm_um(self) -> float:
+        """The width of the blur: as given, or else the diffraction limit."""
+        return self.psf_fwhm_um or AIRY_FWHM * self.emission_nm / 1000 / self.numerical_aperture
+
+    def suits(self, pixel_size_um: float) -> bool:
+        """No microscope is built to sample its blur more coarsely, or more finely."""
+        return 0.5 <= self.fwhm_um / pixel_size_um <= 12
+
 
 class Camera(_Section):
-    pixel_size_um: Positive | None = None
+    pixel_size_um: Annotated[float, Field(ge=1e-4, le=1e3)] | None = None
+    #: Together these give the pixel size, for files that store none.
+    pixel_pitch_um: Positive | None = None
+    binning: Annotated[int, Field(ge=1)] = 1
+    magnification: Positive | None = None
     frame_interval_s: Positive | None = None
     channel: Annotated[int, Field(ge=1)] | None = None
     z_plane: Annotated[int, Field(ge=1)] | None = None
@@ -44,7 +59,7 @@ class Camera(_Section):
 
 class Dye(_Section):
     name: str = "Mag-Fura Red"
-    response: Literal["auto", "brightens", "dims"] = "auto"
+    response: Annotated[Literal["auto", "brightens", "dims"], _ANY_CASE] = "auto"
     concentration_uM: Positive = 30.0
     k_on_per_M_s: Positive = 1e8
     calcium_diffusion_um2_s: Positive = 300.0
@@ -65,6 +80,7 @@ class Deconvolution(_Section):
 class Scan(_Section):
     line_px: tuple[tuple[float, float], ...] | None = None
     roi: Path | None = None
+    roi_name: str | None = None
     width_px: Annotated[float, Field(ge=1, le=501)] | None = None
     window_s: tuple[float, float] | None = None
     #: Opposite corners x0, y0, x1, y1 of a patch of empty bath.
@@ -107,12 +123,25 @@ class Settings(_Section):
 
     def updated(self, values: Mapping[str, Any], source: str) -> Self:
         """A copy with ``values``, keyed as ``"section.key"``, set and credited to ``source``."""
+        if not values:
+            return self
         merged = self.model_dump()
         sources = dict(self.sources)
-        for name in values:
-            if name not in self.flat():
-                raise PipetteError(f"{source}: {_unknown_key(name, list(self.flat()))}")
-        displaced = {other: None for name in values for other in _ALTERNATIVES.get(name, ())}
+        known = self.flat()
+        for name, value in values.items():
+            if name not in known:
+                raise PipetteError(f"{source}: {_unknown_key(name, list(known))}")
+            if isinstance(value, bool) and not isinstance(known[name], bool):
+                raise PipetteError(f"{source}: {name} cannot be true or false. Correct that value.")
+            for other in _ALTERNATIVES.get(name, ()):
+                if value is not None and values.get(other) is not None:
+                    raise PipetteError(f"{source}: {name} and {other} are both set. Keep one.")
+        displaced = {
+            other: None
+            for name in values
+            if values[name] is not None
+            for other in _ALTERNATIVES.get(name, ())
+        }
         for name, value in {**displaced, **values}.items():
             section, key = name.split(".")
             merged[section][key] = value
@@ -161,6 +190,7 @@ class Settings(_Section):
 
 # Keys that say one thing in two ways. Setting one clears the other, or a lower source would win.
 _ALTERNATIVES = {
+    "camera.pixel_pitch_um": ("camera.pixel_size_um",),
     "scan.line_px": ("scan.roi",),
     "scan.roi": ("scan.line_px",),
     "optics.psf_fwhm_um": ("optics.bead_image",),

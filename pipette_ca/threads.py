@@ -21,6 +21,17 @@ def limit_threads(count: int) -> None:
     _limit = max(1, count)
 
 
+@contextmanager
+def sharing_cores(count: int) -> Iterator[None]:
+    """Use at most ``count`` threads for a while."""
+    global _limit
+    before, _limit = _limit, min(count, thread_count())
+    try:
+        yield
+    finally:
+        _limit = before
+
+
 def thread_count() -> int:
     return _limit or cores()
 

@@ -13,13 +13,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def missing(why):
+    """Skip a test for want of something outside the project, except in CI, which has it all."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(why)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of independent recordings and public microscope files beside the checkout."""
     folder = ROOT.parent / "shared"
     if not (folder / "cases").is_dir():
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("../shared, which holds the reference recordings, is absent")
+        missing("../shared, which holds the reference recordings, is absent")
     return folder
 
 

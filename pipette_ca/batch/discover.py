@@ -1,19 +1,26 @@
 """Finding the recordings below the paths that the user gave."""
 
 import os
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pipette_ca.errors import PipetteError
-from pipette_ca.io.readers import READERS
-from pipette_ca.io.resolve import settings_for
+from pipette_ca.io.formats import andor, frames, nd
+from pipette_ca.io.names import (
+    RESULTS_MARK,
+    currents_in_name,
+    is_litter,
+    is_reference,
+    natural_order,
+)
+from pipette_ca.io.readers import READERS, open_source
+from pipette_ca.io.resolve import Resolver
+from pipette_ca.io.roi import read_line
 from pipette_ca.settings import Settings
-
-#: Marks a folder of results from the moment that a run starts to write it.
-LOCK_NAME = ".pipette-ca.lock"
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,23 @@ class Job:
     path: Path
     name: str
     settings: Settings
+    #: Its numbered frames, if it is made of such.
+    members: tuple[Path, ...] = ()
+    #: Other files that it is read from.
+    companions: tuple[Path, ...] = ()
+
+    def files(self) -> list[Path]:
+        """Everything on disk that its result depends on."""
+        named = self.settings.referenced_files()
+        inside = [file for path in named if path.is_dir() for file in sorted(path.iterdir())]
+        inside += [
+            f
+            for path in named
+            if path.suffix.lower() == ".nd"
+            for f in nd.members_of(path).values()
+        ]
+        parts = [path for path in (*self.companions, *inside) if not is_litter(path)]
+        return [path for path in (self.path, *self.members, *named, *parts) if not path.is_dir()]
 
 
 @dataclass(frozen=True)
@@ -32,38 +56,141 @@ class Plan:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Found:
+    path: Path
+    members: tuple[Path, ...] = ()
+    companions: tuple[Path, ...] = ()
+
+
 def discover(
-    paths: Sequence[Path], out: Path, protocol: str | Path | None, overrides: Mapping[str, Any]
+    paths: Sequence[Path], protocol: str | Path | None, overrides: Mapping[str, Any]
 ) -> Plan:
-    jobs = []
+    """Faults in a flag, a protocol or a sheet stop everything, since they concern every row."""
+    Settings().updated(overrides, "the options")
+    jobs: dict[Path, Job] = {}
+    notes: list[str] = []
     for given in paths:
         if not given.exists():
             raise PipetteError(f"{given}: there is no such file or folder. Check the path.")
-        root = given if given.is_dir() else given.parent
-        found = [
-            Job(
-                path,
-                path.relative_to(root).as_posix(),
-                settings_for(path, root, protocol, overrides),
-            )
-            for path in (_walk(given, out) if given.is_dir() else [given])
-        ]
-        references = {file for job in found for file in job.settings.referenced_files()}
-        jobs += [job for job in found if job.path == given or job.path.resolve() not in references]
-    clashes = Counter(job.name for job in jobs)
+        given = Path(os.path.normpath(given.absolute()))
+        for job in _below(given, protocol, overrides, notes):
+            jobs.setdefault(job.path, job)
+    if (roi := overrides.get("scan.roi")) is not None and len(jobs) == 1:
+        read_line(Path(roi), overrides.get("scan.roi_name"), next(iter(jobs)).name)
+    elif roi is not None and not Path(roi).is_file():
+        raise PipetteError(f"{roi}: there is no such file. Check the path after --roi.")
+    return Plan(tuple(_named_apart(list(jobs.values()))), tuple(dict.fromkeys(notes)))
+
+
+def _below(
+    given: Path, protocol: str | Path | None, overrides: Mapping[str, Any], notes: list[str]
+) -> list[Job]:
+    root = given if given.is_dir() else given.parent
+    resolver = Resolver(root, protocol, overrides)
+    found = list(_walk(root, resolver, notes)) if given.is_dir() else [_file(given)]
     jobs = [
-        replace(job, name=f"{job.path.parent.name}/{job.name}") if clashes[job.name] > 1 else job
-        for job in jobs
+        Job(
+            own.path,
+            own.path.relative_to(root).as_posix() if own.path != root else root.name,
+            resolver.settings(own.path, own.members),
+            own.members,
+            own.companions,
+        )
+        for own in sorted(found, key=lambda own: natural_order(own.path))
     ]
-    return Plan(tuple(jobs), ())
+    if given.is_dir():
+        named = {file for job in jobs for file in job.settings.referenced_files()}
+        jobs = [job for job in jobs if job.path.resolve() not in named]
+        listed = {
+            path
+            for job in jobs
+            for _, sheet in resolver.sheets(job.path.parent)
+            for path in sheet.values
+        }
+        listed.add(root)
+        by_name = {job.name for job in jobs if is_reference(job.path) and job.path not in listed}
+        notes += [
+            f"{name} was not analysed: its name is that of a calibration recording, but no "
+            "protocol uses it."
+            for name in sorted(by_name)
+        ]
+        jobs = [job for job in jobs if job.name not in by_name]
+    notes += resolver.notes
+    notes += [
+        f"{job.name}: its name gives several currents. Say which in experiment.csv."
+        for job in jobs
+        if job.settings.experiment.current_nA is None and len(currents_in_name(job.path.name)) > 1
+    ]
+    return jobs
 
 
-def _walk(root: Path, out: Path) -> Iterator[Path]:
-    for folder, folders, files in os.walk(root):
-        if LOCK_NAME in files:
+def _walk(root: Path, resolver: Resolver, notes: list[str]) -> Iterator[_Found]:
+    def unreadable(error: OSError) -> None:
+        notes.append(f"{error.filename}: the folder cannot be read ({error.strerror}).")
+
+    visited = set()
+    for name, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
+        folder = Path(name)
+        files = [folder / name for name in sorted(names) if not is_litter(Path(name))]
+        folders[:] = sorted(name for name in folders if not is_litter(Path(name)))
+        if folder.resolve() in visited or {"result.json", "pictures.npz"} <= set(names):
             folders.clear()
             continue
-        folders.sort()
-        for name in sorted(files):
-            if not name.startswith(".") and Path(name).suffix.lower() in READERS:
-                yield Path(folder, name)
+        visited.add(folder.resolve())
+        if RESULTS_MARK in names or {"run.json", "recordings.csv"} <= set(names):
+            # Results may have been written into the folder of the recordings itself.
+            folders[:] = [name for name in folders if name != "recordings"]
+        if andor.is_spool(folder):
+            folders.clear()
+            yield _Found(folder, companions=tuple(files))
+        else:
+            listed = {path for _, sheet in resolver.sheets(folder) for path in sheet.values}
+            listed |= set(resolver.shared(folder).referenced_files())
+            yield from _in_folder(folder, [f for f in files if f.suffix.lower() in READERS], listed)
+
+
+def _in_folder(folder: Path, files: list[Path], listed: set[Path]) -> list[_Found]:
+    """Sets claim their members first. A file that the sheet lists stands for itself."""
+    found: list[_Found] = []
+    claimed: set[Path] = set()
+    for file in sorted(files, key=lambda file: file.suffix.lower() != ".nd"):
+        if file not in claimed and (own := _file(file)).companions:
+            found.append(own)
+            claimed |= {file, *own.companions}
+    series = frames.sequences([f for f in files if f not in claimed and f not in listed])
+    claimed |= {file for members in series for file in members}
+    found += [_Found(file) for file in files if file not in claimed]
+    alone = len(series) == 1 and all(own.path in listed or is_reference(own.path) for own in found)
+    first = [min(members, key=natural_order) for members in series]
+    return found + [
+        _Found(folder if alone else start, (start, *(m for m in members if m != start)))
+        for start, members in zip(first, series, strict=True)
+    ]
+
+
+def _file(path: Path) -> _Found:
+    companions: Sequence[Path] = ()
+    if path.suffix.lower() == ".nd":
+        companions = list(nd.members_of(path).values())
+    elif path.name.lower().endswith((".ome.tif", ".ome.tiff", ".sifx")):
+        with suppress(PipetteError):  # its own row will say what is wrong
+            companions = [f for f in open_source(path).files if f.resolve() != path.resolve()]
+    return _Found(path, companions=tuple(path.parent / file.name for file in companions))
+
+
+def _named_apart(jobs: list[Job]) -> list[Job]:
+    """Where names from several paths clash, put as many of their folders in front as it takes."""
+    while True:
+        places = defaultdict(set)
+        for job in jobs:
+            places[job.name.casefold()].add(job.path.parent)
+        longer = [
+            replace(job, name="/".join(job.path.parts[1:][-len(Path(job.name).parts) - 1 :]))
+            if len(places[job.name.casefold()]) > 1
+            else job
+            for job in jobs
+        ]
+        if [job.name for job in longer] == [job.name for job in jobs]:
+            return jobs
+        jobs = longer

@@ -5,21 +5,27 @@ from dataclasses import replace
 from pipette_ca.batch.discover import Job
 from pipette_ca.errors import PipetteError
 from pipette_ca.record import Result
-from pipette_ca.results.recording import Files, encode
+from pipette_ca.results.recording import OVERVIEW, Files, encode
 
 #: A result without its pictures, and all its files.
 Outcome = tuple[Result, Files]
 
 
-def perform(job: Job) -> Outcome:
+def perform(job: Job, figures: bool) -> Outcome:
     # Here, so that a process that only hands out the work does not wait for these imports.
     from pipette_ca.inputs import load_inputs
     from pipette_ca.io.resolve import open_recording
     from pipette_ca.pipeline import run
 
     try:
-        result = run(load_inputs(open_recording(job.path, job.settings), job.settings), job.name)
-        return replace(result, pictures=None), encode(result)
+        stack = open_recording(job.path, job.settings, job.members)
+        result = run(load_inputs(stack, job.settings), job.name)
+        files = encode(result)
+        if figures:
+            from pipette_ca.report.overview import overview_png
+
+            files[OVERVIEW] = overview_png(result)
+        return replace(result, pictures=None), files
     except PipetteError as error:
         return failure(job, str(error))
     except MemoryError:

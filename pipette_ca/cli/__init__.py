@@ -3,7 +3,6 @@
 Each command imports what it needs when it runs, so that ``--help`` is instant.
 """
 
-import logging
 import sys
 from typing import Annotated
 
@@ -22,7 +21,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (analyze.analyze, analyze.figure, files.info, files.deconvolve, simulate.simulate):
+for command in (
+    analyze.analyze,
+    analyze.figure,
+    files.info,
+    files.deconvolve,
+    files.calcium,
+    files.pixel_size,
+    simulate.simulate,
+):
     app.command()(command)
 
 
@@ -42,8 +49,6 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # Its complaints about odd tags mean nothing to the user; the readers report what matters.
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows console may lack µ or λ

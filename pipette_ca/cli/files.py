@@ -2,35 +2,58 @@
 
 import json
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from pipette_ca.cli import options
 from pipette_ca.cli.console import print_table, progress_bar, say
+from pipette_ca.errors import PipetteError
+
+if TYPE_CHECKING:
+    from pipette_ca.inputs import Inputs
 
 
 def info(
     file: options.Recording,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    protocol: options.Protocol = None,
     channel: options.Channel = None,
+    z_plane: options.ZPlane = None,
+    position: options.Position = None,
 ) -> None:
     """Show what a file says about itself."""
-    from pipette_ca.io.readers import read_stack
+    from pipette_ca.io.facts import facts_of
+    from pipette_ca.io.resolve import overrides_from
 
-    stack = read_stack(file, channel=channel)
-    facts = {
-        "format": stack.format,
-        "shape": list(stack.shape),
-        "dtype": stack.dtype.name,
-        "pixel_size_um": stack.pixel_size_um,
-        "frame_interval_s": stack.frame_interval_s,
-        "simulated": stack.simulated,
-    }
+    facts = facts_of(
+        file, protocol, overrides_from(channel=channel, z_plane=z_plane, position=position)
+    )
     if as_json:
         print(json.dumps(facts))
     else:
-        print_table([(k, "unknown" if v is None else str(v)) for k, v in facts.items()], sys.stdout)
+        shown = {key: value for key, value in facts.items() if key != "warnings"}
+        shown["shape"] = "{} frames, {} high, {} wide".format(*facts["shape"])
+        print_table([(key, _readable(value)) for key, value in shown.items()], sys.stdout)
+    for warning in facts["warnings"]:
+        say(f"Note: {warning}")
+
+
+def _readable(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return (
+        "unknown" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    )
+
+
+def _inputs(file: Path, protocol: str | None, **given: Any) -> "Inputs":
+    from pipette_ca.inputs import load_inputs
+    from pipette_ca.io.resolve import open_recording, overrides_from, settings_for
+
+    settings = settings_for(file, protocol, overrides_from(**given))
+    return load_inputs(open_recording(file, settings), settings)
 
 
 def deconvolve(
@@ -46,19 +69,67 @@ def deconvolve(
 ) -> None:
     """Sharpen every frame, and write a TIFF of counts."""
     from pipette_ca.derived import sharpened_stack, write_derived
-    from pipette_ca.inputs import load_inputs
-    from pipette_ca.io.resolve import open_recording, overrides_from, settings_for
 
-    overrides = overrides_from(
+    chosen = {"channel": channel, "z_plane": z_plane, "position": position}
+    inputs = _inputs(
+        file,
+        protocol,
         pixel_size_um=pixel_size,
         psf_fwhm_um=psf_fwhm,
         iterations=iterations,
+        **chosen,
+    )
+    with progress_bar("Deconvolving") as progress:
+        write_derived(out, sharpened_stack(inputs), inputs, progress)
+    say(f"Wrote {out}")
+
+
+def calcium(
+    file: options.Recording,
+    out: options.OutTiff,
+    protocol: options.Protocol = None,
+    pixel_size: options.PixelSize = None,
+    channel: options.Channel = None,
+    z_plane: options.ZPlane = None,
+    position: options.Position = None,
+) -> None:
+    """Convert every frame to [Ca], and write a TIFF in µM."""
+    from pipette_ca.derived import calcium_stack, write_derived
+    from pipette_ca.scan.survey import survey
+
+    inputs = _inputs(
+        file,
+        protocol,
+        pixel_size_um=pixel_size,
         channel=channel,
         z_plane=z_plane,
         position=position,
     )
-    settings = settings_for(file, None, protocol, overrides)
-    inputs = load_inputs(open_recording(file, settings), settings)
-    with progress_bar("Deconvolving") as progress:
-        write_derived(out, sharpened_stack(inputs), inputs, progress)
+    rest = survey(inputs.stack, inputs.pixel_size_um, inputs.dye_response).rest
+    with progress_bar("Converting") as progress:
+        write_derived(out, calcium_stack(inputs, rest), inputs, progress)
     say(f"Wrote {out}")
+
+
+def pixel_size(
+    file: options.Recording,
+    division: Annotated[float, Option(metavar="UM", help="From one tick to the next.")] = 10.0,
+    channel: options.Channel = None,
+) -> None:
+    """Measure the pixel size on an image of a stage micrometer."""
+    from pipette_ca.imaging.micrometer import measure_ticks
+    from pipette_ca.io.readers import read_stack
+
+    if not 0 < division < float("inf"):
+        raise PipetteError(f"--division is {division}. Give the distance between ticks in µm.")
+    stack = read_stack(file, channel=channel)
+    ticks = measure_ticks(stack.without_infinities().mean(0, min(len(stack), 20)), str(file))
+    size = division / ticks.period_px
+    say(
+        f"Ticks {division:g} µm apart (--division) lie {ticks.period_px:.3f} pixels apart; the two "
+        f"halves of the scale differ by {100 * ticks.halves_differ:.2f} %."
+    )
+    if stack.pixel_size_um and abs(stack.pixel_size_um / size - 1) > 0.02:
+        say(f"The file itself says {stack.pixel_size_um:.5g} µm, which does not agree.")
+    say("For --pixel-size, or for [camera] in a protocol:")
+    print(f"pixel_size_um = {size:.5g}")

@@ -7,7 +7,7 @@ import numpy as np
 from pipette_ca.arrays import Array
 from pipette_ca.fit.pattern import Pattern
 from pipette_ca.flags import FLAGS
-from pipette_ca.imaging.psf import Psf, unsuited_pixels
+from pipette_ca.imaging.psf import Psf
 from pipette_ca.scan.axis import sample_band
 from pipette_ca.scan.observe import Observation
 from pipette_ca.settings import DEFAULT_SOURCE, Settings
@@ -42,7 +42,7 @@ def setting_flags(stack: Stack, settings: Settings, psf: Psf) -> dict[str, Any]:
     return {
         "simulated": stack.simulated or settings.experiment.simulated,
         "frame_interval_assumed": assumed and len(stack) > 1,
-        "pixel_size_suspect": unsuited_pixels(psf.fwhm_px),
+        "pixel_size_suspect": not settings.optics.suits(settings.camera.pixel_size_um or 1),
         "coarse_pixels": psf.fwhm_px < _COARSE_FWHM_PX,
         "no_current": settings.experiment.current_nA is None,
         "excluded": settings.experiment.exclude,

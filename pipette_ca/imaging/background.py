@@ -37,6 +37,8 @@ def frame_levels(pixels: Array) -> Array:
     if pixels.shape[1] == 0:
         return np.zeros(len(pixels), np.float32)
     pixels = np.nan_to_num(pixels)
-    middle = np.median(pixels[:, :: 1 + pixels.shape[1] // 256], axis=1, keepdims=True)
-    reach = 4 * robust_sd(pixels[:4] - middle[:4])
+    some = pixels[:, :: 1 + pixels.shape[1] // 256]
+    middle = np.median(some, axis=1, keepdims=True)
+    # At least a count, or whole counts with little noise would all be cut to their median.
+    reach = np.maximum(6 * np.median(np.abs(some - middle), axis=1, keepdims=True), 1)
     return middle[:, 0] + np.clip(pixels - middle, -reach, reach).mean(axis=1)

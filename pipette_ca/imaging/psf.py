@@ -10,7 +10,6 @@ from pipette_ca.arrays import FWHM_PER_SIGMA, Array, robust_mean, robust_sd
 from pipette_ca.errors import PipetteError
 from pipette_ca.settings import Optics
 
-AIRY_FWHM = 0.5145  # in wavelengths / NA
 _AIRY_HALF_MAXIMUM = 1.6163  # the v at which (2 J1(v) / v)² = 1/2
 _LARGEST_RADIUS_PX = 64
 _BEAD_SIGNAL_TO_NOISE = 10
@@ -28,16 +27,11 @@ class Psf:
         return self.fwhm_px / FWHM_PER_SIGMA
 
 
-def fwhm_um(optics: Optics) -> float:
-    """The width of the blur: as given, or else the diffraction limit."""
-    return optics.psf_fwhm_um or AIRY_FWHM * optics.emission_nm / 1000 / optics.numerical_aperture
-
-
 def model_psf(optics: Optics, pixel_size_um: float) -> Psf:
-    fwhm_px = fwhm_um(optics) / pixel_size_um
+    fwhm_px = optics.fwhm_um / pixel_size_um
     if fwhm_px > _LARGEST_RADIUS_PX / 2:
         raise PipetteError(
-            f"A blur of {fwhm_um(optics):.3g} µm would span {fwhm_px:.0f} pixels of "
+            f"A blur of {optics.fwhm_um:.3g} µm would span {fwhm_px:.0f} pixels of "
             f"{pixel_size_um:.3g} µm. Check --pixel-size and --psf-fwhm: both are in µm."
         )
     return Psf((airy if optics.psf == "airy" else gaussian)(fwhm_px), fwhm_px)
@@ -80,8 +74,3 @@ def measured_psf(image: Array, name: str) -> Psf:
     light = np.sort(kernel.ravel())[::-1].cumsum() / kernel.sum()
     area = np.interp(0.5, np.r_[0, light], np.arange(light.size + 1))
     return Psf(kernel / kernel.sum(), 2 * math.sqrt(area / math.pi))
-
-
-def unsuited_pixels(fwhm_px: float) -> bool:
-    """Whether no microscope would be built to sample its blur so coarsely, or so finely."""
-    return not 0.5 <= fwhm_px <= 12

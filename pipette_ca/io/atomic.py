@@ -7,11 +7,13 @@ from pathlib import Path
 
 from pipette_ca.errors import PipetteError
 
+PARTIAL_PREFIX = ".pipette-ca-partial-"
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a hidden path to write to, which takes the place of ``path`` if all goes well."""
-    partial = path.with_name(f".pipette-ca-partial-{uuid.uuid4().hex[:12]}{path.suffix}")
+    partial = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

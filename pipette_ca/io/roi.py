@@ -1,29 +1,117 @@
-"""Lines in ImageJ's ROI format."""
+"""Lines: ImageJ's .roi and RoiSet.zip, and MetaMorph's .rgn.
 
+In all of them, as here, a line's whole coordinates are the centres of pixels.
+"""
+
+import io
+import zipfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import roifile
+from roifile import ROI_TYPE, ImagejRoi
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
+from pipette_ca.io.source import reading
+from pipette_ca.io.text import folded, read_bytes, read_text
 
-_LINES = (roifile.ROI_TYPE.LINE, roifile.ROI_TYPE.POLYLINE, roifile.ROI_TYPE.FREELINE)
+_LARGEST_BYTES = 20_000_000
+_IMAGEJ_LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
+# MetaMorph has published no list. These are the codes that ImageJ's importers use.
+_METAMORPH_KINDS = {1: "rectangle", 2: "line", 3: "polygon", 5: "oval"}
 
 
-def read_line(path: Path) -> tuple[Array, float | None]:
-    """The points (x, y) of the line in a ROI file, and its width if it has one."""
-    try:
-        roi = roifile.ImagejRoi.frombytes(path.read_bytes())
-    except (OSError, ValueError) as error:
-        raise PipetteError(f"{path}: it cannot be read ({error}). Save it again.") from None
-    if roi.roitype not in _LINES:
-        raise PipetteError(f"{path}: it is an area. Draw a line along the pipette instead.")
-    return np.asarray(roi.coordinates(), dtype=float), roi.stroke_width or None
+@dataclass(frozen=True, eq=False)
+class Region:
+    name: str
+    kind: str
+    #: (x, y), for a line only.
+    points: Array | None = None
+    width_px: float | None = None
+
+
+def read_line(
+    path: Path, name: str | None = None, recording: str = ""
+) -> tuple[Array, float | None]:
+    """The points (x, y) of a line, and its width if it has one.
+
+    Of several, it is the one called ``name``, or else the one called like the ``recording``.
+    """
+    with reading(path):
+        regions = _metamorph(path) if path.suffix.lower() == ".rgn" else _imagej(path)
+    lines = [region for region in regions if region.points is not None]
+    if not lines:
+        kinds = ", ".join(dict.fromkeys(region.kind for region in regions)) or "nothing"
+        raise PipetteError(
+            f"{path}: it holds no line, only an area or points ({kinds}). Draw a straight, "
+            "segmented or freehand line from the tip into the pipette, and save that."
+        )
+    if name is not None or len(lines) > 1:
+        wanted = (
+            {folded(name)} if name else {folded(Path(recording).name), folded(Path(recording).stem)}
+        )
+        named = [line for line in lines if folded(line.name) in wanted]
+        if len(named) != 1:
+            raise PipetteError(
+                f"{path}: it holds the lines {', '.join(line.name for line in lines[:20])}. "
+                "Choose one with --roi-name, or name each line like its recording."
+            )
+        lines = named
+    assert lines[0].points is not None
+    return lines[0].points, lines[0].width_px
+
+
+def _imagej(path: Path) -> list[Region]:
+    data = read_bytes(path, _LARGEST_BYTES)
+    if not data.startswith(b"PK"):
+        return [_imagej_region(path, path.stem, data)]
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        entries = [
+            entry
+            for entry in archive.infolist()
+            if entry.filename.lower().endswith(".roi")
+            and not Path(entry.filename).name.startswith(".")
+        ]
+        if sum(entry.file_size for entry in entries) > _LARGEST_BYTES:
+            raise PipetteError(f"{path}: it unpacks to over 20 MB. Save the one line on its own.")
+        return [_imagej_region(path, Path(e.filename).stem, archive.read(e)) for e in entries]
+
+
+def _imagej_region(path: Path, name: str, data: bytes) -> Region:
+    if not data.startswith(b"Iout"):
+        raise PipetteError(
+            f"{path}: this is no ImageJ ROI. Give a .roi, a RoiSet.zip or a MetaMorph .rgn."
+        )
+    roi = ImagejRoi.frombytes(data)
+    if roi.roitype not in _IMAGEJ_LINES:
+        return Region(name, roi.roitype.name.lower())
+    width = roi.float_stroke_width or roi.stroke_width
+    return Region(
+        name, "line", np.asarray(roi.coordinates(), dtype=float), width if width >= 1 else None
+    )
+
+
+def _metamorph(path: Path) -> list[Region]:
+    """A region a line, as comma-separated fields that each start with their own number."""
+    regions = []
+    for number, text in enumerate(
+        filter(str.strip, read_text(path, _LARGEST_BYTES).split("\n")), 1
+    ):
+        fields = dict(field.strip().partition(" ")[::2] for field in text.split(","))
+        if "0" not in fields or "6" not in fields:
+            raise PipetteError(f"{path}: its row {number} is no MetaMorph region. Save it again.")
+        name = fields.get("7") or str(number)
+        kind = _METAMORPH_KINDS.get(int(fields["0"]), f"type {fields['0']}")
+        count, *numbers = fields["6"].split()
+        points = np.array(numbers, float).reshape(int(count), 2) if kind == "line" else None
+        regions.append(Region(name, kind, points))
+    return regions
 
 
 def line_to_bytes(points: Array, width_px: float) -> bytes:
-    roi = roifile.ImagejRoi.frompoints(np.asarray(points, dtype=np.float32), name="axis")
-    roi.roitype = roifile.ROI_TYPE.POLYLINE
-    roi.stroke_width = round(width_px)
+    """A segmented line as ImageJ saves it."""
+    roi = ImagejRoi.frompoints(np.asarray(points, dtype=np.float32), name="axis")
+    roi.roitype = ROI_TYPE.POLYLINE
+    roi.stroke_width, roi.float_stroke_width = round(width_px), float(width_px)
     return roi.tobytes()

@@ -1,5 +1,6 @@
 """TIFFs that Fiji opens calibrated."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
@@ -32,9 +33,12 @@ def write_stack(
         metadata["finterval"] = frame_interval_s
     if simulated:
         metadata["Info"] = SIMULATED_NOTE
+    # Past 4 GB a TIFF cannot point to further directories; ImageJ then reads on from the first.
+    huge = math.prod(shape) * np.dtype(dtype).itemsize > 2**32 - 2**26
     tifffile.imwrite(
         path,
         iter(frames),
+        truncate=huge,
         shape=shape,
         dtype=dtype,
         imagej=True,

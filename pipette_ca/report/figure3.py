@@ -91,7 +91,7 @@ def draw_figure3(shown: Sequence[Result], results: Sequence[Result], law: Law) -
         _draw_example(a, strip, b, result, title, width, common or panels.extent_um(result))
         if column == 0:
             a.set_ylabel("Time (s)")
-            b.set_ylabel(("−ΔF" if panels.upright(result) < 0 else "ΔF") + " (counts)")
+            b.set_ylabel(panels.response_label(result))
         if lowest:
             a.set_xlabel("Distance from the tip (µm)")
             b.set_xlabel("Distance from the tip (µm)")

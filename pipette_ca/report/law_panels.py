@@ -6,7 +6,7 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pipette_ca.fit.law import THEORY_EXPONENT, Law, PowerFit
 from pipette_ca.record import Summary
@@ -37,6 +37,9 @@ def draw_against_current(axes: Axes, results: Sequence[Summary], law: Law) -> No
     _means(axes, widths, BATH, "white", "Width of the bath spot")
     currents, lengths = np.transpose(spacings + widths)
     axes.set(xlim=(0, 1.08 * currents.max() or 1), ylim=(0, 1.4 * lengths.max()))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.legend(loc="upper right", borderaxespad=0, labelspacing=0.25)
 
 

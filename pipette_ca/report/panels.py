@@ -55,6 +55,11 @@ def response(result: Result, column: str = "fluorescence") -> Array:
     return upright(result) * (result.scan[column] - result.scan["resting"]).to_numpy(float)
 
 
+def response_label(result: Result) -> str:
+    quantity = "F" if "no_rest" in result.flags else "ΔF"
+    return f"{'−' * (upright(result) < 0)}{quantity} (counts)"
+
+
 def maxima_um(result: Result) -> Array:
     if result.first_maximum_um is None or result.spacing_um is None:
         return np.empty(0)

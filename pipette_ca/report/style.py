@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -45,11 +46,13 @@ _RC: Any = {
     "svg.hashsalt": "pipette-ca",
 }
 _UNDATED: dict[str, dict[str, Any]] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+# Matplotlib's settings are global, so threads must take turns.
+_DRAWING = threading.RLock()
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with mpl.rc_context(_RC), warnings.catch_warnings():
+    with _DRAWING, mpl.rc_context(_RC), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; that needs no warning.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Sequence
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -19,6 +20,12 @@ from pipette_ca.results.text import to_csv, to_json
 RUN = "run.json"
 _PACKAGES = ("numpy", "scipy", "scikit-image", "lmfit", "numba", "pandas", "tifffile", "matplotlib")
 _Z_95 = 1.96
+
+
+@cache
+def versions() -> dict[str, str]:
+    own = {"pipette-ca": __version__, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in _PACKAGES}
 
 
 def counted(results: Sequence[Summary]) -> list[Summary]:
@@ -62,8 +69,7 @@ def write_tables(out: Path, results: Sequence[Result], law: Law, notes: Sequence
     run = {
         "program": "pipette-ca",
         "format_version": FORMAT_VERSION,
-        "versions": {"pipette-ca": __version__, "python": platform.python_version()}
-        | {name: metadata.version(name) for name in _PACKAGES},
+        "versions": versions(),
         "simulated": is_simulated(results),
         "notes": list(notes),
         "recordings": {result.recording: result.settings for result in results},

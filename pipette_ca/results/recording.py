@@ -91,9 +91,19 @@ def save(out: Path, result: Result, files: Files, fingerprint: str) -> None:
         "settings": result.settings,
         "files": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
     }
+    _write(folder, files, index)
+
+
+def _write(folder: Path, files: Files, index: dict[str, Any]) -> None:
     for name, data in (*files.items(), (INDEX, to_json(index).encode())):
         with replacing(folder / name) as partial:
             partial.write_bytes(data)
+
+
+def stored_overview(out: Path, recording: str) -> bytes | None:
+    folder = folder_of(out, recording)
+    listed = OVERVIEW in (_index(folder) or {}).get("files", ())
+    return (folder / OVERVIEW).read_bytes() if listed else None
 
 
 def _index(folder: Path) -> dict[str, Any] | None:
@@ -120,6 +130,14 @@ def is_current(out: Path, recording: str, fingerprint: str) -> bool:
     if index is None or index.get("fingerprint") != fingerprint:
         return False
     return index["summary"]["status"] == "ok" and _files(folder, index) is not None
+
+
+def add_overview(out: Path, recording: str, png: bytes) -> None:
+    """Give a result that was made without figures its overview."""
+    folder = folder_of(out, recording)
+    if (index := _index(folder)) is not None:
+        index["files"][OVERVIEW] = hashlib.sha256(png).hexdigest()
+        _write(folder, {OVERVIEW: png}, index)
 
 
 def load(out: Path, recording: str, with_pictures: bool = True) -> Result:

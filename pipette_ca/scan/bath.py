@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage, optimize, special
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
-from pipette_ca.imaging.psf import AIRY_FWHM
 from pipette_ca.scan.axis import sample_band
 from pipette_ca.scan.line import Line
+from pipette_ca.settings import AIRY_FWHM
 
 _SIGNIFICANT_SD = 5.0
 _SMALLEST_SHARE = 0.1  # of the brightness of the pipette beside it

@@ -56,6 +56,12 @@ class Line:
         normal = tangent[:, ::-1] * [-1, 1]
         return centre[:, None] + across[None, :, None] * normal[:, None]
 
+    def outline(self, width_px: float) -> Array:
+        """The polygon (x, y) around a band of this width."""
+        distance = np.unique(np.r_[self._arc, self._arc[1:] - 1e-6])
+        left, right = np.moveaxis(self.grid(distance, np.array([-0.5, 0.5]) * width_px), 1, 0)
+        return np.concatenate([left, right[::-1]])
+
     def distance_to(self, point: Array) -> float:
         """How far along the line the place nearest to ``point`` is."""
         distance = np.linspace(0, self.length, int(self.length) + 2)

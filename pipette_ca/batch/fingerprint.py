@@ -1,0 +1,35 @@
+"""What a result depends on, as one string, so that a rerun does only what changed."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+
+from pipette_ca.batch.discover import Job
+from pipette_ca.results.experiment import versions
+
+
+def file_states(job: Job) -> list[tuple[str, int, int, int]]:
+    """Size and times, not contents: reading an archive to see that it is unchanged takes hours."""
+    states = []
+    for path in job.files():
+        try:
+            about = path.stat()
+            states.append((str(path), about.st_size, about.st_mtime_ns, about.st_ctime_ns))
+        except OSError:
+            states.append((str(path), -1, 0, 0))
+    return states
+
+
+@cache
+def _code() -> str:
+    """Two installs from git can differ under one version number."""
+    digest = hashlib.sha256()
+    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def fingerprint(job: Job) -> str:
+    parts = [versions(), _code(), job.settings.provenance(), file_states(job)]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()

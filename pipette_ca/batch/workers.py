@@ -1,0 +1,117 @@
+"""Where the tasks run: in this process, in worker processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from typing import Any
+
+from pipette_ca.batch.discover import Job
+from pipette_ca.batch.task import Outcome, failure, perform
+from pipette_ca.errors import PipetteError, missing_extra
+from pipette_ca.threads import cores, limit_threads, sharing_cores
+
+_POLL_S = 0.2
+_CONNECT_S = 15
+_MOST_WINDOWS_WORKERS = 60  # it cannot wait on more handles
+_DIED = "its worker died twice, most likely for lack of memory. Try again with fewer --jobs."
+
+#: Gives each outcome as it arrives, and None now and then, so that the caller can stop the work.
+Outcomes = Generator[Outcome | None, None, None]
+
+
+def locally(jobs: Sequence[Job], figures: bool, workers: int | None) -> Outcomes:
+    count = min(
+        workers or cores(), len(jobs), _MOST_WINDOWS_WORKERS if os.name == "nt" else len(jobs)
+    )
+    if count <= 1:
+        with sharing_cores(workers or cores()):
+            yield from (perform(job, figures) for job in jobs)
+        return
+    waiting = deque(jobs)
+    while waiting:
+        # One death breaks the whole pool. Those that were running are tried again, each alone.
+        for suspect in (yield from _in_pool(waiting, figures, count)):
+            if (yield from _in_pool(deque([suspect]), figures, 1)):
+                yield failure(suspect, f"{suspect.path}: {_DIED}")
+
+
+def _in_pool(
+    waiting: deque[Job], figures: bool, count: int
+) -> Generator[Outcome | None, None, list[Job]]:
+    """Work through ``waiting`` until it is empty or a worker dies; return what was then running."""
+    # Spawn everywhere: it is what Windows and macOS have, and a fork beside threads can hang.
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, _start_worker, (lifeline, cores() // count))
+    running: dict[Future[Outcome], Job] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < count + 1:
+                future = pool.submit(perform, waiting[0], figures)
+                running[future] = waiting.popleft()
+            yield None
+            for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
+                yield future.result()
+                del running[future]
+    except BrokenProcessPool:
+        return list(running.values())
+    finally:
+        held.close()
+        pool.shutdown(cancel_futures=True)
+        lifeline.close()
+    return []
+
+
+def _start_worker(lifeline: Any, threads: int) -> None:
+    """The worker ends at once when its parent closes the lifeline, or dies."""
+
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    limit_threads(threads)
+
+
+def on_cluster(jobs: Sequence[Job], figures: bool, address: str) -> Outcomes:
+    """The workers read the recordings by the same paths; only this process writes."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise PipetteError(missing_extra("--scheduler", "cluster")) from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PipetteError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). Check the address."
+        ) from None
+    with client:
+        executor = client.get_executor(pure=False, retries=1)
+        running = {executor.submit(_on_node, job, figures): job for job in jobs}
+        while running:
+            yield None
+            for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
+                job = running.pop(future)
+                try:
+                    outcome = future.result()
+                except KilledWorker:
+                    outcome = failure(job, f"{job.path}: it killed workers. Give them more memory.")
+                except Exception as error:
+                    raise PipetteError(
+                        f"--scheduler {address}: the cluster failed ({error!r}). Check that it "
+                        "runs, with this pipette-ca on every worker; the same command then goes on."
+                    ) from None
+                yield outcome
+
+
+def _on_node(job: Job, figures: bool) -> Outcome:
+    limit_threads(1)  # Dask itself gives each core a task
+    return perform(job, figures)

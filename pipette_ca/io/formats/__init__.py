@@ -1,0 +1,1 @@
+"""One reader for each format of recording. Each gives a ``Source``."""

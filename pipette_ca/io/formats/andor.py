@@ -1,0 +1,186 @@
+"""Andor's SIF files and spool folders.
+
+The header is parsed here because sif-parser counts its lines, which differ between versions of
+Solis, and never returns on a file that is cut short. This finds the image record by its shape.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.source import Source, check_holds, check_size, damaged, read_raw
+from pipette_ca.io.text import read_text
+from pipette_ca.io.units import seconds
+
+SPOOL_SETTINGS = "acquisitionmetadata.ini"
+_MAGIC = b"Andor Technology Multi-Channel File\n"
+_LONGEST_HEADER = 4_000_000
+# Past five single bytes: a delay, the exposure, two cycle times, the accumulations, a byte, and
+# the time from one stored frame to the next.
+_CYCLE = re.compile(rb"[^\n]*\n(?:\S+ ){6}(?:. ){5}(?:\S+ ){5}. (\S+) ", re.S)
+# The chip's area, then frames, tracks, and pixels in all and in a frame.
+_IMAGE = re.compile(
+    rb"655\d\d(?: \d{1,9}){4} (\d{1,9}) (\d{1,9}) (\d{1,18}) (\d{1,18}) *\r?\n(?=655\d\d )"
+)
+# Left, top, right, bottom, and the binning down and across.
+_TRACK = re.compile(rb"655\d\d (\d{1,9}) (\d{1,9}) (\d{1,9}) (\d{1,9}) (\d{1,9}) (\d{1,9})[^\n]*\n")
+_NUMBER_LINE = re.compile(rb" *(-?\d{1,20})\r?\n")
+_LONGEST_LINE = 24
+_BYTES_PER_PIXEL = {"Mono12": 2.0, "Mono16": 2.0, "Mono32": 4.0, "Mono12Packed": 1.5}
+
+
+@dataclass(frozen=True)
+class _Header:
+    frames: int
+    frame_shape: tuple[int, int]
+    cycle_s: float | None
+    #: Where the time stamps begin.
+    end: int
+
+
+def _header(path: Path) -> _Header:
+    with path.open("rb") as file:
+        if file.read(len(_MAGIC)) != _MAGIC:
+            raise PipetteError(
+                f"{path}: despite its name this is no Andor SIF file. "
+                "Save it again from Solis, or move it out of the folder."
+            )
+        head = file.read(_LONGEST_HEADER)
+    image = _IMAGE.search(head)
+    if image is None:
+        raise damaged(path, "its header has no image record")
+    frames, tracks, _, pixels = map(int, image.groups())
+    end, height, width = image.end(), 0, 0
+    for _ in range(tracks):
+        track = _TRACK.match(head, end)
+        if track is None:
+            raise damaged(path, "its header breaks off")
+        left, top, right, bottom, down, across = map(int, track.groups())
+        end, width = track.end(), (right - left + 1) // across
+        height += (abs(top - bottom) + 1) // down
+    check_size(path, (height, width), frames)
+    if height * width != pixels:
+        raise damaged(path, "its image area does not match its number of pixels")
+    cycle = _CYCLE.match(head)
+    return _Header(frames, (height, width), seconds(cycle[1]) if cycle else None, len(_MAGIC) + end)
+
+
+def _numbers(text: bytes, start: int, count: int) -> tuple[list[int], int]:
+    """Up to ``count`` lines that each hold a number, and where they end."""
+    numbers: list[int] = []
+    while len(numbers) < count and (line := _NUMBER_LINE.match(text, start)):
+        numbers.append(int(line[1]))
+        start = line.end()
+    return numbers, start
+
+
+def open_sif(path: Path) -> Source:
+    header = _header(path)
+    count, (height, width) = header.frames, header.frame_shape
+    check_holds(path, header.end + 4 * count * height * width)
+    with path.open("rb") as file:
+        file.seek(header.end)
+        text = file.read(_LONGEST_LINE * (2 * count + 2))
+    stamps_us, end = _numbers(text, len(text) - len(text.lstrip(b"\n")), count)
+    if len(stamps_us) < count:
+        raise damaged(path, "its time stamps break off")
+    # Newer versions say here whether a second table follows, with a line for each frame.
+    if text[end : end + 2] == b"0\n":
+        end += 2
+    elif text[end : end + 2] == b"1\n":
+        table, after = _numbers(text, end + 2, count)
+        end = after if len(table) == count else end + 2
+    start, stored = header.end + end, np.dtype("<f4")
+    check_holds(path, start + 4 * count * height * width)
+    return Source(
+        path,
+        "Andor SIF",
+        "T",
+        np.arange(count),
+        header.frame_shape,
+        np.dtype(np.float32),
+        lambda planes, rows: read_raw(
+            path, start + 4 * height * width * planes, stored, width, rows
+        ),
+        (path,),
+        cycle_s=header.cycle_s,
+        stamps=lambda planes: np.array(stamps_us, float)[planes] / 1e6,
+    )
+
+
+def is_spool(folder: Path) -> bool:
+    return (folder / SPOOL_SETTINGS).is_file() or any(folder.glob("*.sifx"))
+
+
+def open_spool(path: Path) -> Source:
+    """``path`` is the folder, or the .sifx in it."""
+    folder = path if path.is_dir() else path.parent
+    about = dict(
+        re.findall(r"^\s*(\w+)\s*=\s*(\w+)", read_text(folder / SPOOL_SETTINGS, 100_000), re.M)
+    )
+    keys = ("AOIHeight", "AOIWidth", "AOIStride", "ImageSizeBytes", "ImagesPerFile")
+    encoding = about.get("PixelEncoding", "")
+    if not set(keys) <= set(about) or encoding not in _BYTES_PER_PIXEL:
+        raise PipetteError(
+            f"{folder / SPOOL_SETTINGS}: it does not give {', '.join(keys)} and a known "
+            "PixelEncoding. Copy it again, or export the series from Solis as SIF."
+        )
+    height, width, stride, size, per_file = (int(about[key]) for key in keys)
+    check_size(folder, (height, width), per_file)
+    if not width * _BYTES_PER_PIXEL[encoding] <= stride <= size / height:
+        raise damaged(folder / SPOOL_SETTINGS, "its sizes contradict each other")
+    # The digits of a file's number are written last to first.
+    names = (re.fullmatch(r"(\d+)spool\.dat", file.name) for file in folder.iterdir())
+    files = {int(name[1][::-1]): folder / name[0] for name in names if name}
+    described = sorted(file for file in folder.glob("*.sifx") if not file.name.startswith("."))
+    header = _header(described[0]) if described else None
+    count = header.frames if header else sum(f.stat().st_size // size for f in files.values())
+    check_size(folder, (height, width), count)
+    for number in range(-(-count // per_file)):
+        if number not in files:
+            name = f"{number:010}"[::-1] + "spool.dat"
+            raise PipetteError(
+                f"{folder}: its file {name} is missing. Copy the whole folder again."
+            )
+        check_holds(files[number], min(per_file, count - number * per_file) * size)
+    dtype = np.dtype(np.uint32 if encoding == "Mono32" else np.uint16)
+
+    def read(planes: Array, rows: slice) -> Array:
+        frames = np.empty((len(planes), max(0, rows.stop - rows.start), width), dtype)
+        for frame, plane in zip(frames, planes, strict=True):
+            number, index = divmod(int(plane), per_file)
+            raw = read_raw(files[number], [index * size], np.dtype(np.uint8), stride, rows)[0]
+            if encoding == "Mono12Packed":
+                frame[:] = _unpacked(raw, width)
+            else:
+                frame[:] = raw[:, : width * dtype.itemsize].view(dtype.newbyteorder("<"))
+        return frames
+
+    every_file = (folder / SPOOL_SETTINGS, *described, *(files[n] for n in sorted(files)))
+    cycle = header.cycle_s if header else None
+    return Source(
+        path,
+        "Andor spool",
+        "T",
+        np.arange(count),
+        (height, width),
+        dtype,
+        read,
+        every_file,
+        cycle_s=cycle,
+    )
+
+
+def _unpacked(raw: Array, width: int) -> Array:
+    """Two pixels in three bytes: the outer ones are their high bits, the middle one their low."""
+    pairs = (width + 1) // 2
+    triples = (
+        np.pad(raw, ((0, 0), (0, 2)))[:, : 3 * pairs].reshape(len(raw), pairs, 3).astype(np.uint16)
+    )
+    first, both, second = np.moveaxis(triples, -1, 0)
+    pixels = np.stack([first << 4 | both & 15, second << 4 | both >> 4], axis=-1)
+    return pixels.reshape(len(raw), 2 * pairs)[:, :width]

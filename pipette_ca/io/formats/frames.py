@@ -1,0 +1,104 @@
+"""A folder of numbered single frames."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.formats.members import joined, open_member
+from pipette_ca.io.names import current_from_name, is_litter
+from pipette_ca.io.source import Source
+
+# A dot belongs to the number, as in names that are Unix times.
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
+_LABELS = {
+    "C": re.compile(r"(?<![a-z])(c|ch|channel|w|wave)[_-]?$"),
+    "Z": re.compile(r"(?<![a-z])(z|slice)[_-]?$"),
+    "P": re.compile(r"(?<![a-z])(s|pos|position|xy|stage)[_-]?$"),
+}
+# Beside other currents, fewer numbered files than this are repeated snapshots, not a movie.
+_FEWEST_AMONG_CURRENTS = 8
+_UNIX_TIMES = (6e8, 4e9)
+
+
+def sequences(files: Sequence[Path]) -> list[list[Path]]:
+    """The groups of single frames among one folder's ``files`` that each make a recording."""
+    groups = defaultdict(list)
+    for file in files:
+        parts = _NUMBER.split(file.stem.lower())
+        if file.suffix.lower() in (".tif", ".tiff") and len(parts) > 1 and not is_litter(file):
+            groups[tuple(parts[::2]), current_from_name(file.name)].append(file)
+    several = len({current for _, current in groups} - {None}) > 1
+    return [
+        group
+        for (_, current), group in groups.items()
+        if len(group) >= (_FEWEST_AMONG_CURRENTS if several and current is not None else 2)
+        and _single_frames(group)
+    ]
+
+
+def _single_frames(files: Sequence[Path]) -> bool:
+    """Judged by the first, middle and last that can be read."""
+    counts = []
+    for file in dict.fromkeys((files[0], files[len(files) // 2], files[-1])):
+        try:
+            source = open_member(file)
+        except PipetteError:
+            continue
+        counts.append(source.planes.size // source.count("C"))
+        if counts[-1] > 1:
+            break
+    return set(counts) == {1}
+
+
+def open_folder(path: Path) -> Source:
+    found = sequences(sorted(path.iterdir()))
+    if len(found) != 1:
+        holds = f"{len(found)} series" if found else "no series"
+        raise PipetteError(
+            f"{path}: this folder holds {holds} of numbered frames, so it is not one recording. "
+            "Give one file, or give the folder to pipette-ca analyze."
+        )
+    return open_frames(path, found[0])
+
+
+def open_frames(path: Path, files: Sequence[Path]) -> Source:
+    """The numbers in the names are time, unless labelled as a channel, z plane or position."""
+    words = _NUMBER.split(files[0].stem.lower())[::2]
+    numbers = np.array([_NUMBER.findall(file.stem) for file in files], dtype=float)
+    varying = [k for k in range(numbers.shape[1]) if np.ptp(numbers[:, k])]
+    roles = {
+        k: next((a for a, label in _LABELS.items() if label.search(words[k])), "T") for k in varying
+    }
+    if list(roles.values()) == ["Z"]:
+        roles = dict.fromkeys(roles, "T")
+    keys = [numbers[:, [k for k in varying if roles[k] == axis]] for axis in "TCZP"]
+    index = [
+        np.unique(key, axis=0, return_inverse=True)[1].ravel()
+        if key.size
+        else np.zeros(len(files), int)
+        for key in keys
+    ]
+    shape = tuple(int(own.max()) + 1 for own in index)
+    order = np.ravel_multi_index(index, shape)
+    if np.prod(shape) != len(files) or len(set(order)) != len(files):
+        raise PipetteError(
+            f"{path}: the numbers in the names of its {len(files)} frames repeat or leave holes. "
+            "Put the frames of each recording, complete, in a folder of their own."
+        )
+    ordered = tuple(files[k] for k in np.argsort(order))
+    source = joined(path, "numbered frames", "TCZP", shape, ordered.__getitem__, "C", ordered)
+    if keys[0].shape[1] != 1:
+        return source
+    counter, depth = keys[0][np.argsort(order), 0], source.planes.size // len(files)
+    if _UNIX_TIMES[0] < counter.min() and counter.max() < _UNIX_TIMES[1] and np.any(counter % 1):
+        note = "The frame times are the Unix times in the file names."
+        return replace(source, stamps=lambda planes: counter[planes // depth], notes=(note,))
+    steps = np.diff(np.unique(counter))
+    if steps.max() > 1.5 * np.median(steps):
+        return replace(source, notes=("The frames' numbers have gaps: some may be missing.",))
+    return source

@@ -1,0 +1,94 @@
+"""A recording that is spread over many TIFF files."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.formats.tiff import open_tiff
+from pipette_ca.io.source import Source, check_size, reading
+
+_OPEN_AT_ONCE = 20_000  # headers that are remembered; each is a few kB
+
+
+def open_member(path: Path) -> Source:
+    with reading(path):
+        return open_tiff(path)
+
+
+def joined(
+    path: Path,
+    format: str,
+    axes: str,
+    shape: tuple[int, ...],
+    member: Callable[[int], Path],
+    inner: str,
+    files: tuple[Path, ...],
+    first: int = 0,
+) -> Source:
+    """Members are numbered in the order of ``axes``; the planes within each are axis ``inner``.
+
+    All must be like member ``first``. Each is opened when it is first needed.
+    """
+    model = open_member(member(first))
+    depth = model.planes.size
+    check_size(path, model.frame_shape, int(np.prod(shape, dtype=float)) * depth)
+
+    @lru_cache(_OPEN_AT_ONCE)
+    def opened(number: int) -> Source:
+        source = open_member(member(number))
+        if (source.frame_shape, source.dtype) != (model.frame_shape, model.dtype):
+            raise PipetteError(
+                f"{source.path}: its frames differ in size or type from those of "
+                f"{model.path.name}, so they are not one recording. Move it out of the folder."
+            )
+        return source
+
+    def locate(plane: int) -> tuple[Source, Array]:
+        source, index = opened(int(plane) // depth), int(plane) % depth
+        if source.planes.size == 1 and inner == "Z":
+            index = 0  # a channel that was taken at one height only
+        elif source.planes.size != depth:
+            raise PipetteError(
+                f"{source.path}: it has {source.planes.size} planes, but {model.path.name} has "
+                f"{depth}, so they are not one recording. Move it out of the folder."
+            )
+        return source, np.ravel(source.planes)[[index]]
+
+    def read(planes: Array, rows: slice) -> Array:
+        frames = np.empty(
+            (len(planes), max(0, rows.stop - rows.start), model.frame_shape[1]), model.dtype
+        )
+        for frame, plane in zip(frames, planes, strict=True):
+            source, index = locate(plane)
+            with reading(source.path):
+                frame[:] = source.read(index, rows)[0]
+        return frames
+
+    def stamps(planes: Array) -> Array:
+        places = map(locate, planes)
+        return np.array([own.stamps(index)[0] if own.stamps else np.nan for own, index in places])
+
+    planes = np.arange(int(np.prod(shape)) * depth).reshape(*shape, depth)
+    axes += inner
+    kept = "".join(axis for axis, size in zip(axes, planes.shape, strict=True) if size > 1)
+    if len(set(kept)) < len(kept):
+        raise PipetteError(
+            f"{path}: both its files and the planes within them count {inner}, which is ambiguous. "
+            "Give the files one by one."
+        )
+    return replace(
+        model,
+        path=path,
+        format=format,
+        axes=kept,
+        planes=planes.squeeze(),
+        read=read,
+        files=files,
+        stamps=stamps,
+        notes=(),
+    )

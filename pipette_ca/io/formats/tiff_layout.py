@@ -1,0 +1,88 @@
+"""From a TIFF's pages or series to the axes of a source."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tifffile import TiffFile, TiffPage, TiffPageSeries
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.formats.tiff_planes import (
+    PlaneReader,
+    back_to_back,
+    frame_shape,
+    from_pages,
+)
+from pipette_ca.io.source import Source, check_size
+
+SLICES_AS_TIME = "The planes are labelled as z slices, and are taken for time."
+# tifffile's letters. Unnamed axes (Q, I) are time only if nothing else can be.
+_AXES = {"T": "T", "Z": "Z", "C": "C", "S": "C", "E": "C", "R": "P", "M": "P", "P": "P"}
+
+
+def all_pages(path: Path, tif: TiffFile) -> list[Any]:
+    """Every page but the thumbnails."""
+    pages = [page for page in tif.pages if not page.aspage().is_reduced] or [tif.pages.first]
+    if len({(page.shape, page.dtype) for page in pages}) > 1:
+        raise PipetteError(
+            f"{path}: its pages differ in size or type, so they are not one recording. "
+            "Save the recording's frames alone."
+        )
+    return pages
+
+
+def from_series(path: Path, format: str, tif: TiffFile, series: Sequence[TiffPageSeries]) -> Source:
+    """Several series of one shape are stage positions."""
+    first = series[0]
+    key = first.keyframe
+    alike = [own for own in series if own.shape == first.shape]
+    outer = len(first.shape) - len(key.shape)
+    if outer < 0 or math.prod(first.shape[outer:]) != key.size:
+        outer = next(
+            n for n in range(len(first.shape) + 1) if math.prod(first.shape[n:]) == key.size
+        )
+    shape, names = list(first.shape[:outer]), first.axes[:outer]
+    if first.is_truncated:
+        read, alike = back_to_back(path, tif, math.prod(shape)), [first]
+    else:
+        read = from_pages(path, [page for own in alike for page in own.pages])
+    axes = "".join(_AXES.get(name, "T") for name in names)
+    return source_of(path, format, key, "P" + axes, [len(alike), *shape], read)
+
+
+def source_of(
+    path: Path,
+    format: str,
+    page: TiffPage,
+    axes: str,
+    shape: Sequence[int] | Array,
+    read: PlaneReader,
+) -> Source:
+    """``shape`` is that of ``axes`` in the order of the images, or else their numbers."""
+    samples = page.samplesperpixel
+    check_size(
+        path, frame_shape(page), shape.size if isinstance(shape, np.ndarray) else math.prod(shape)
+    )
+    images = shape if isinstance(shape, np.ndarray) else np.arange(math.prod(shape)).reshape(shape)
+    planes, axes = images[..., None] * samples + np.arange(samples), axes + "C"
+    if samples >= 3:
+        red, green, blue = read(np.arange(3), slice(0, page.imagelength))
+        if np.array_equal(red, green) and np.array_equal(red, blue) and page.planarconfig == 1:
+            planes = planes[..., :1]  # grey, saved as colour
+    axes = "".join(axis for axis, size in zip(axes, planes.shape, strict=True) if size > 1)
+    if len(set(axes)) < len(axes):
+        raise PipetteError(
+            f"{path}: it does not say which of its axes {planes.squeeze().shape} is time. "
+            "Set them in Fiji (Image > Properties) and save it again."
+        )
+    notes = (SLICES_AS_TIME,) if "Z" in axes and "T" not in axes else ()
+    if page.dtype is None or page.dtype.kind not in "uif":
+        raise PipetteError(f"{path}: its pixels are not counts. Save it as 8, 16 or 32 bit grey.")
+    axes = axes.replace("Z", "T") if notes else axes
+    shape_yx = frame_shape(page)
+    return Source(
+        path, format, axes, planes.squeeze(), shape_yx, page.dtype, read, (path,), notes=notes
+    )

@@ -1,0 +1,127 @@
+"""Reading the planes of TIFF pages without keeping a file open."""
+
+import math
+import struct
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tifffile import TiffFile, TiffPage
+
+from pipette_ca.arrays import Array
+from pipette_ca.io.source import check_holds, check_size, damaged, read_raw
+
+_BEST_COMPRESSION = 50_000  # Zstandard reaches 30,000 on a blank frame
+
+PlaneReader = Callable[[Array, slice], Array]
+
+
+def frame_shape(page: TiffPage) -> tuple[int, int]:
+    return int(page.imagelength), int(page.imagewidth)
+
+
+def chain_is_whole(path: Path, tif: TiffFile) -> bool:
+    """Whether the chain of pages ends with 0, as that of a whole TIFF does.
+
+    tifffile stops quietly where it is broken, and never where it runs in a circle.
+    """
+    file, form = tif.filehandle, tif.tiff
+    offset, seen = tif.pages.first.offset, set()
+    try:
+        while offset:
+            if offset in seen:
+                raise damaged(path, "its pages run in a circle")
+            seen.add(offset)
+            check_size(path, (1, 1), len(seen))
+            file.seek(min(offset, file.size))
+            (tags,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+            file.seek(min(offset + form.tagnosize + tags * form.tagsize, file.size))
+            (offset,) = struct.unpack(form.offsetformat, file.read(form.offsetsize))
+    except struct.error:
+        return False
+    return len(seen) == len(tif.pages)
+
+
+def check_page(path: Path, page: TiffPage) -> None:
+    check_size(path, frame_shape(page), page.samplesperpixel)
+    held = min(sum(page.databytecounts), page.parent.filehandle.size)
+    if (
+        held * 8 * (1 if page.compression == 1 else _BEST_COMPRESSION)
+        < page.size * page.bitspersample
+    ):
+        raise damaged(path, "its header claims larger frames than it holds")
+
+
+def back_to_back(path: Path, tif: TiffFile, count: int) -> PlaneReader:
+    """For ``count`` images behind the first page's one directory, as STK and large ImageJ files."""
+    page = tif.pages.first
+    check_size(path, frame_shape(page), count)
+    if count == 1:
+        return from_pages(path, [page])
+    if not page.is_final:
+        raise ValueError("its planes share one directory but are compressed; save it uncompressed")
+    check_holds(path, page.dataoffsets[0] + count * page.nbytes)
+    return _raw(path, page, page.dataoffsets[0] + page.nbytes * np.arange(count))
+
+
+def from_pages(path: Path, pages: Sequence[Any]) -> PlaneReader:
+    """For one image a page. The pages may be compressed, and lie in several files."""
+    if any(page is None for page in pages):
+        raise damaged(path, "some of its frames, or of the files that hold them, are missing")
+    key = pages[0].keyframe
+    check_size(path, frame_shape(key), len(pages))
+    for page in pages:
+        if (page.keyframe.shaped, page.keyframe.dtype) != (key.shaped, key.dtype):
+            raise damaged(path, "its pages differ in size or type")
+        ends = [sum(pair) for pair in zip(page.dataoffsets, page.databytecounts, strict=True)]
+        if max(ends) > page.parent.filehandle.size:
+            raise damaged(path, "it ends before its last frame does")
+    if all(page.parent is key.parent and _is_plain(page) for page in pages):
+        offsets = np.array([page.dataoffsets[0] for page in pages])
+        return _raw(Path(key.parent.filehandle.path), key, offsets)
+    lock = threading.Lock()
+
+    def decode(index: int) -> Array:
+        handle = pages[index].parent.filehandle
+        with lock:
+            handle.open()
+            try:
+                return pages[index].asarray(squeeze=False, maxworkers=1)
+            finally:
+                handle.close()
+
+    return _by_sample(key, decode)
+
+
+def _is_plain(page: Any) -> bool:
+    starts, sizes = page.dataoffsets, page.databytecounts
+    return page.keyframe.is_final and starts[-1] - starts[0] == sum(sizes[:-1])
+
+
+def _raw(path: Path, page: TiffPage, offsets: Array) -> PlaneReader:
+    assert page.dtype is not None
+    stored, shaped = page.dtype.newbyteorder(page.parent.byteorder), page.shaped
+    if page.samplesperpixel == 1:
+        return lambda planes, rows: read_raw(path, offsets[planes], stored, shaped[3], rows)
+
+    def whole(index: int) -> Array:
+        flat = read_raw(path, offsets[[index]], stored, math.prod(shaped), slice(0, 1))
+        return flat.reshape(shaped)
+
+    return _by_sample(page, whole)
+
+
+def _by_sample(page: TiffPage, image: Callable[[int], Array]) -> PlaneReader:
+    """Colour samples count as planes of their own, next to each other."""
+    samples, shape = page.samplesperpixel, frame_shape(page)
+
+    def read(planes: Array, rows: slice) -> Array:
+        frames = np.empty((len(planes), max(0, rows.stop - rows.start), shape[1]), page.dtype)
+        for frame, plane in zip(frames, planes, strict=True):
+            index, sample = divmod(int(plane), samples)
+            frame[:] = np.moveaxis(image(index), -1, 0).reshape(samples, *shape)[sample, rows]
+        return frames
+
+    return read

@@ -1,0 +1,62 @@
+"""What a file's name says."""
+
+import re
+from pathlib import Path
+
+#: Lies in a folder of results from the moment that a run starts to write it.
+RESULTS_MARK = ".pipette-ca"
+NA_PER_UNIT = {"na": 1.0, "pa": 1e-3, "ua": 1e3, "µa": 1e3, "μa": 1e3}
+_CURRENT = re.compile(
+    # A dash is a minus only where it does not join two words, as it does in step-8nA.
+    r"(?P<minus>(?<![^\W_])[-−–])?(?P<number>\d+(?:[.,p]\d+)?|(?<![\w.])\.\d+)"
+    r"(?P<gap>[ _\u00a0]?)(?P<unit>[npuµμ]a)(?![a-z])",
+    re.I,
+)
+_HIGHEST_APERTURE = 1.7
+_REFERENCE = re.compile(r"(?<![a-z])(f[ _-]?min|f[ _-]?max|dark(?:[ _-]?frames?)?)(?![a-z])", re.I)
+
+
+def currents_in_name(name: str) -> list[float]:
+    """Every distinct current, in nA, that the name may give."""
+    currents = []
+    for found in _CURRENT.finditer(name):
+        value, unit = float(re.sub("[,pP]", ".", found["number"])), found["unit"]
+        if unit in ("NA", "na"):
+            fraction = not found["number"].isdigit() and value <= _HIGHEST_APERTURE
+            leads = re.match(r"[ _=]?[01][.,p]\d", name[found.end() :])  # as in 63x_2 NA1.4
+            if (fraction and not found["minus"]) or (leads and found["gap"]):
+                continue
+        currents.append(round(value * NA_PER_UNIT[unit.lower()], 9) * (-1 if found["minus"] else 1))
+    return list(dict.fromkeys(currents))
+
+
+def current_from_name(name: str) -> float | None:
+    """The current in nA that a name such as ``step_12nA.tif`` gives, if it gives just one."""
+    currents = currents_in_name(name)
+    return currents[0] if len(currents) == 1 else None
+
+
+def is_litter(path: Path) -> bool:
+    """Whether the system or a program left this here: hidden files, locks and thumbnails."""
+    name = path.name.lower()
+    return (
+        name.startswith((".", "~$"))
+        or name in ("__macosx", "$recycle.bin", "system volume information")
+        or bool(re.search(r"_thumb(?![a-z]{2})", name))
+    )
+
+
+def is_reference(path: Path) -> bool:
+    """Whether the name is that of a reference, such as ``Fmin.tif`` or ``dark_2.stk``."""
+    return bool(_REFERENCE.search(path.name)) and not currents_in_name(path.name)
+
+
+def natural_order(path: Path) -> list[list[str | int]]:
+    """A sort key under which 2 comes before 10."""
+    return [
+        [
+            int(piece) if k % 2 else piece
+            for k, piece in enumerate(re.split(r"([0-9]+)", part.lower()))
+        ]
+        for part in path.parts
+    ]

@@ -1,0 +1,93 @@
+"""The cells of a CSV or xlsx file, however Excel saved it."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.source import reading
+from pipette_ca.io.text import read_bytes, read_text
+
+LARGEST_BYTES = 5_000_000
+MOST_ROWS, MOST_COLUMNS = 50_000, 256
+_LARGEST_UNPACKED = 60_000_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """Trimmed text, with the rows numbered as a spreadsheet shows them."""
+
+    rows: list[list[str]]
+    #: The mark that the file's separator implies for decimals; "" if it implies none.
+    decimal_mark: str
+    from_excel: bool = False
+
+
+def readings(path: Path) -> Iterator[Table]:
+    """Each way to read the file: every worksheet, or the text with every separator."""
+    with reading(path):
+        data = read_bytes(path, LARGEST_BYTES)
+        if data.startswith(b"PK"):
+            yield from _worksheets(path, data)
+            return
+        if path.suffix.lower() == ".xlsx":
+            raise PipetteError(f"{path}: this is no xlsx workbook. Save it again from Excel.")
+        text = read_text(path, LARGEST_BYTES)
+        for separator, mark in ((",", "."), (";", ","), ("\t", ""), ("|", "")):
+            reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+            yield Table(_limited(path, ([_trimmed(cell) for cell in row] for row in reader)), mark)
+
+
+def _trimmed(cell: str) -> str:
+    cell = re.sub("[\u200b-\u200f\u2060]", "", cell).replace("\u00a0", " ").strip()
+    return cell[2:-1] if re.fullmatch(r'=".*"', cell) else cell
+
+
+def _limited(path: Path, rows: Iterator[list[str]]) -> list[list[str]]:
+    kept = list(islice(rows, MOST_ROWS + 1))
+    if len(kept) > MOST_ROWS and any(kept[-1]):
+        raise PipetteError(
+            f"{path}: it has over {MOST_ROWS} rows. Keep one row for each recording."
+        )
+    return kept
+
+
+def _worksheets(path: Path, data: bytes) -> Iterator[Table]:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > _LARGEST_UNPACKED:
+            raise PipetteError(f"{path}: it unpacks to over 60 MB. Save the one table as CSV.")
+    tables = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+        values, formulas = (
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+            for computed in (True, False)
+        )
+        for sheets in zip(values.worksheets, formulas.worksheets, strict=True):
+            for sheet in sheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+            pairs = zip(*(sheet.iter_rows(values_only=True) for sheet in sheets), strict=True)
+            # A formula that was never computed stays as its text, and so is not taken for empty.
+            rows = (
+                [
+                    _cell(b if a is None else a)
+                    for a, b in islice(zip(*pair, strict=True), MOST_COLUMNS)
+                ]
+                for pair in pairs
+            )
+            tables.append(Table(_limited(path, rows), ".", from_excel=True))
+    yield from tables
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else repr(value)
+    return "" if value is None else _trimmed(str(value))

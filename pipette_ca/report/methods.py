@@ -1,0 +1,151 @@
+"""A methods paragraph, written from the settings that were really used."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import PureWindowsPath
+from typing import Any
+
+from pipette_ca import __version__
+from pipette_ca.fit.law import Law
+from pipette_ca.fit.pattern import EVEN_JITTER, SIGNIFICANCE
+from pipette_ca.record import Result
+from pipette_ca.results.experiment import is_simulated
+
+_CORRECTIONS = {
+    "hot_pixels": "hot pixels were replaced",
+    "cosmic_rays": "cosmic rays were removed",
+    "drift": "drift was corrected",
+    "bleaching": "bleaching was corrected",
+    "clipped": "clipped pixels were given no weight",
+    "dark_frames": "frames without illumination were left out",
+}
+_ASSUMED = {"numerical_aperture": 0.95, "emission_nm": 650}
+
+
+def _value(result: Result, name: str) -> Any:
+    return result.settings[name]["value"]
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'s' * (number != 1)}"
+
+
+def _span(values: Sequence[Any], unit: str) -> str:
+    ends = dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values)))
+    return f"{' to '.join(ends)} {unit}"
+
+
+def _varied(results: Sequence[Result], describe: Callable[[Result], str]) -> str:
+    """One description, or each with the number of recordings that it holds for."""
+    counts = Counter(map(describe, results))
+    if len(counts) == 1:
+        return next(iter(counts))
+    return ", or ".join(f"{text} ({_count(n, 'recording')})" for text, n in counts.most_common())
+
+
+def _psf(result: Result) -> str:
+    if (bead := _value(result, "optics.bead_image")) is not None:
+        return f"a point-spread function measured on a bead ({PureWindowsPath(bead).name})"
+    kind = "an Airy" if _value(result, "optics.psf") == "airy" else "a Gaussian"
+    if (width := _value(result, "optics.psf_fwhm_um")) is not None:
+        return f"{kind} point-spread function of {width:g} µm FWHM"
+    aperture, emission = (
+        f"{(value := _value(result, f'optics.{key}')):g}{unit}" + ", assumed" * (value == assumed)
+        for (key, assumed), unit in zip(_ASSUMED.items(), ("", " nm"), strict=True)
+    )
+    return f"{kind} point-spread function (NA {aperture}; emission {emission})"
+
+
+def _sharpening(result: Result) -> str:
+    iterations = _value(result, "deconvolution.iterations")
+    return (
+        f"sharpened by {iterations} Richardson–Lucy iterations" if iterations else "not sharpened"
+    )
+
+
+def _calibration(result: Result) -> str:
+    if "uncalibrated" in result.flags:
+        return "left in counts, without calibration"
+
+    def level(name: str, otherwise: str) -> str:
+        value = _value(result, f"calibration.{name}")
+        if value is None:
+            return otherwise
+        return "from a reference recording" if isinstance(value, str) else f"{value:g} counts"
+
+    fmin = level("fmin", "from the resting frames")
+    fmax = level("fmax", f"{_value(result, 'calibration.dynamic_range') or 0:g} times Fmin")
+    kd = _value(result, "calibration.kd_uM")
+    formula = "Kd (F − Fmin)/(Fmax − F)"
+    return f"converted to [Ca] as {formula}, with Kd {kd:g} µM, Fmin {fmin} and Fmax {fmax}"
+
+
+def _background(result: Result) -> str:
+    dark = "the dark level and " if _value(result, "camera.dark") is not None else ""
+    place = "in a chosen region" if _value(result, "scan.background_px") else "beside the pipette"
+    return f"{dark}the background {place}"
+
+
+def methods(results: Sequence[Result], law: Law) -> str:
+    done = [result for result in results if result.status == "ok"]
+    if not done:
+        return "No recording could be analysed."
+    assumed = " (assumed where the file gave none)" * any(
+        "frame_interval_assumed" in r.flags for r in done
+    )
+    pipettes = _count(len({result.pipette for result in done}), "pipette")
+    sentences = [
+        "The data include simulated recordings." * is_simulated(results),
+        f"We analysed {_count(len(done), 'recording')} of {pipettes} with pipette-ca "
+        f"{__version__}, at {_span([r.pixel_size_um for r in done], 'µm')} per pixel and "
+        f"{_span([r.frame_interval_s for r in done], 's')} per frame{assumed}.",
+    ]
+    if scanned := [result for result in done if result.width_px]:
+        sentences += _scanning(scanned)
+    if law.threshold_law is not None:
+        sentences.append(
+            f"The law λ = a (I − Ic)ⁿ was fitted to the logarithms of {len(law.points)} spacings, "
+            "with a scale a for each pipette and the scatter between recordings estimated from the "
+            "data; intervals are 95 % profile-likelihood intervals."
+        )
+    if reasons := Counter(result.excluded for result in results if result.excluded):
+        listed = "; ".join(f"{_count(n, 'recording')}: {reason}" for reason, n in reasons.items())
+        sentences.append(f"Left out of the law were {listed}.")
+    if failed := len(results) - len(done):
+        sentences.append(f"A further {_count(failed, 'recording')} could not be analysed.")
+    return " ".join(filter(None, sentences))
+
+
+def _scanning(results: Sequence[Result]) -> list[str]:
+    counts = {text: sum(flag in r.flags for r in results) for flag, text in _CORRECTIONS.items()}
+    corrections = ", ".join(
+        f"{text} in {_count(n, 'recording')}" for text, n in counts.items() if n
+    )
+    axis = _varied(
+        results,
+        lambda r: "a given line" if _value(r, "scan.line_px") else "the automatically found axis",
+    )
+    window = _varied(
+        results,
+        lambda r: "a chosen window" if _value(r, "scan.window_s") else "the stationary frames",
+    )
+    rest = _varied(
+        results, lambda r: "as they were" if "no_rest" in r.flags else "less the resting frames"
+    )
+    width = _span([result.width_px for result in results], "pixels")
+    return [
+        f"From each frame we subtracted {_varied(results, _background)}"
+        + (f"; {corrections}." if corrections else "."),
+        f"Frames were sampled along {axis}, across {width}, and averaged over {window}.",
+        f"The optics were described by {_varied(results, _psf)}.",
+        f"Kymographs and insets were {_varied(results, _sharpening)}.",
+        f"Fluorescence was {_varied(results, _calibration)}.",
+        f"All tests and fits used the unsharpened counts, {rest}.",
+        "A scan was called periodic if a matched search found three or more spots at "
+        f"p < {SIGNIFICANCE:g}, Bonferroni-corrected for the search, that kept to even places "
+        f"within {100 * EVEN_JITTER:g} % of the spacing plus noise or, in long rows, far better "
+        "than random gaps would.",
+        "The spacing λ came from a generalised least-squares fit (lmfit) of the dye's occupancy "
+        "under Eq. 8b of Mironov, blurred by the optics and under a smooth envelope; its 95 % "
+        "interval includes the misfit and the scatter of the spots.",
+    ]

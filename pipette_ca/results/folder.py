@@ -1,0 +1,65 @@
+"""The results folder as a whole: one writer at a time, and figures that match the tables."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pipette_ca.io.atomic import PARTIAL_PREFIX, write_text
+from pipette_ca.io.names import RESULTS_MARK
+
+FIGURES = ("figure3.png", "figure3.pdf", "figure3.svg", "report.html")
+
+
+@contextmanager
+def writing(out: Path, while_waiting: Callable[[], None]) -> Iterator[None]:
+    """Hold the folder. The system frees the lock of a run that is killed."""
+    if not (out / RESULTS_MARK).exists():
+        write_text(out / RESULTS_MARK, "{}\n")
+    lock = FileLock(out / f"{RESULTS_MARK}.lock")
+    while not lock.is_locked:
+        try:
+            lock.acquire(timeout=0.3)
+        except Timeout:
+            while_waiting()
+    try:
+        for leftover in (
+            *out.glob(f"{PARTIAL_PREFIX}*"),
+            *out.glob(f"recordings/**/{PARTIAL_PREFIX}*"),
+        ):
+            # Another run may be writing the folder's mark at this very moment.
+            if leftover.suffix or leftover.parent != out:
+                leftover.unlink(missing_ok=True)
+        yield
+    finally:
+        lock.release()
+
+
+def _checksums(out: Path) -> dict[str, str]:
+    present = (name for name in FIGURES if (out / name).is_file())
+    return {name: hashlib.sha256((out / name).read_bytes()).hexdigest() for name in present}
+
+
+def note_figures(out: Path, state: str) -> None:
+    """Record that the figures now there were drawn from results in this ``state``."""
+    write_text(out / RESULTS_MARK, json.dumps({"state": state, "figures": _checksums(out)}) + "\n")
+
+
+def drop_stale_figures(out: Path, state: str) -> bool:
+    """Remove figures of other results, unless edited. Return whether all are there and current."""
+    noted = {}
+    with suppress(OSError, ValueError):
+        noted = json.loads((out / RESULTS_MARK).read_bytes())
+    own = [
+        name
+        for name, found in _checksums(out).items()
+        if noted.get("figures", {}).get(name) == found
+    ]
+    if noted.get("state") == state:
+        return len(own) == len(FIGURES)
+    for name in own:
+        (out / name).unlink()
+    return False

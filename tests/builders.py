@@ -1,0 +1,141 @@
+"""Small files in the formats that the product reads, built from the formats' own layouts."""
+
+import json
+import struct
+
+import numpy as np
+import tifffile
+
+MOVIE = np.random.default_rng(0).integers(100, 4000, (6, 10, 12)).astype(np.uint16)
+
+
+def stk(path, movie=MOVIE, *, ms=None, uic2=True, z_step=0, description="", calibrated=True,
+        size=(254, 1000), unit="um", wavelengths=None):  # fmt: skip
+    """One directory, after the planes and the values that its tags point to."""
+    count, height, width = movie.shape
+    data = bytearray(b"II*\0\0\0\0\0" + movie.astype("<u2").tobytes())
+
+    def put(payload):
+        data.extend(payload + b"\0" * (len(payload) % 2))
+        return len(data) - len(payload) - len(payload) % 2
+
+    ms = 50_000_000 + 100 * np.arange(count) if ms is None else ms
+    scale = put(struct.pack("<2I", *size))
+    text = put(struct.pack("<I", len(unit) + 1) + unit.encode("latin-1") + b"\0")
+    uic1 = put(struct.pack("<8I", 3, calibrated, 4, scale, 5, scale, 6, text))
+    tags = [
+        (256, 4, 1, width),
+        (257, 4, 1, height),
+        (258, 3, 1, 16),
+        (259, 3, 1, 1),
+        (262, 3, 1, 1),
+    ]
+    if description:
+        tags.append((270, 2, len(description) + 1, put(description.encode() + b"\0")))
+    tags += [(273, 4, 1, 8), (278, 4, 1, height), (279, 4, 1, movie[0].nbytes), (33628, 4, 4, uic1)]
+    if uic2:
+        rows = b"".join(struct.pack("<6I", z_step, 1, 2456000, t, 2456000, t) for t in ms)
+        tags.append((33629, 5, count, put(rows)))
+    if wavelengths:
+        tags.append((33630, 5, count, put(b"".join(struct.pack("<2I", w, 1) for w in wavelengths))))
+    data[4:8] = struct.pack("<I", len(data))
+    data += struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
+    path.write_bytes(data + b"\0\0\0\0")
+    return path
+
+
+def sif_header(count, height, width, stamps_us, cycle_s=0.25, left=1, binning=1):
+    right, top = left + width * binning - 1, height * binning
+    return (
+        b"Andor Technology Multi-Channel File\n65538 1\n"
+        + b"65567 0 0 1 1525946508 -70 \0 \0 \n \3 \0 0 0.1 0.12 0.12 2 \0 %g 1e-06 0 1\n" % cycle_s
+        + b"DU897\n 512 512 5\nx.sif \n65538 4\n\0\0\0\0\n0 \n"
+        + b"12\nPixel number6\nCounts12\nPixel number"
+        + b"65541 1 512 512 1 %d 1 %d %d\n" % (count, count * height * width, height * width)
+        + b"65538 %d %d %d 1 %d %d 0\n" % (left, top, right, binning, binning)
+        + b"".join(b"%10d\n" % stamp for stamp in stamps_us)
+    )
+
+
+def sif(path, movie=MOVIE, stamps_us=None, flag=b"0\n", **layout):
+    stamps_us = [0] * len(movie) if stamps_us is None else stamps_us
+    header = sif_header(*movie.shape, stamps_us, **layout) + flag
+    path.write_bytes(header + movie.astype("<f4").tobytes() + b"0\n0\n0\n0\n")
+    return path
+
+
+def spool(folder, movie=MOVIE, encoding="Mono16", per_file=4):
+    count, height, width = movie.shape
+    rows = movie.astype("<u4" if encoding == "Mono32" else "<u2").view(np.uint8)
+    if encoding == "Mono12Packed":
+        a, b = movie[..., ::2], movie[..., 1::2]
+        rows = np.stack([a // 16, a % 16 + b % 16 * 16, b // 16], -1).reshape(count, height, -1)
+    rows = np.pad(rows.astype(np.uint8), ((0, 0), (0, 1), (0, 6)))
+    folder.mkdir()
+    (folder / "acquisitionmetadata.ini").write_text(
+        f"[data]\r\nAOIHeight = {height}\r\nAOIWidth = {width}\r\nAOIStride = {rows.shape[2]}\r\n"
+        f"PixelEncoding = {encoding}\r\nImageSizeBytes = {rows[0].size}\r\n"
+        f"[multiimage]\r\nImagesPerFile = {per_file}\r\n",
+        encoding="utf-8-sig",
+    )
+    (folder / "Spooled files.sifx").write_bytes(sif_header(count, height, width, [0] * count))
+    for number, first in enumerate(range(0, count, per_file)):
+        name = f"{number:010}"[::-1] + "spool.dat"
+        (folder / name).write_bytes(rows[first : first + per_file].tobytes())
+    return folder
+
+
+def nd(folder, waves=("488", "561")):
+    lines = ['"NDInfoFile", Version 1.0', '"DoTimelapse", TRUE', f'"NTimePoints", {len(MOVIE)}']
+    lines += ['"DoStage", FALSE', '"DoWave", TRUE', f'"NWavelengths", {len(waves)}']
+    for w, name in enumerate(waves):
+        lines.append(f'"WaveName{w + 1}", "{name}"')
+        for t, frame in enumerate(MOVIE):
+            stk(folder / f"run_w{w + 1}{name}_t{t + 1}.TIF", frame[None] + w, ms=[1000 + 500 * t])
+    lines += ['"DoZSeries", FALSE', '"WaveInFileName", TRUE', '"EndFile"']
+    (folder / "run.nd").write_text("\r\n".join(lines))
+    return folder / "run.nd"
+
+
+def metaseries(path, state="on"):
+    with tifffile.TiffWriter(path) as file:
+        for index, frame in enumerate(MOVIE):
+            day, clock = ("01", "23:59:59") if index < 2 else ("02", "00:00:00")
+            props = {
+                "spatial-calibration-state": state,
+                "spatial-calibration-x": 0.2,
+                "spatial-calibration-y": 0.2,
+                "spatial-calibration-units": "um",
+                "acquisition-time-local": f"202403{day} {clock}.{(600 + 200 * index) % 1000:03}",
+            }
+            xml = "".join(f'<prop id="{k}" type="string" value="{v}"/>' for k, v in props.items())
+            xml = f"<MetaData><PlaneInfo>{xml}</PlaneInfo></MetaData>"
+            file.write(frame, description=xml, software="MetaSeries", metadata=None)
+    return path
+
+
+def micro_manager(path):
+    with tifffile.TiffWriter(path) as file:
+        for index, frame in enumerate(MOVIE):
+            record = json.dumps({"PixelSizeUm": 0.11, "ElapsedTime-ms": 40 + 50 * index})
+            file.write(frame, metadata=None, extratags=[(51123, "s", 0, record, False)])
+    return path
+
+
+def imagej(path, movie=MOVIE, resolution=None, axes="TYX", options=None, **metadata):
+    pair = resolution if resolution is None or isinstance(resolution, tuple) else (resolution,) * 2
+    metadata = {"axes": axes, **metadata}
+    tifffile.imwrite(path, movie, imagej=True, resolution=pair, metadata=metadata, **options or {})
+    return path
+
+
+def tiff(path, movie=MOVIE, **options):
+    tifffile.imwrite(path, movie, **{"photometric": "minisblack", **options})
+    return path
+
+
+def frames(folder, names, movie=MOVIE):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, frame in zip(names, movie, strict=False):
+        tiff(folder / name, frame)
+    return folder
