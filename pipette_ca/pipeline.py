@@ -13,6 +13,7 @@ from pipette_ca.record import Result
 from pipette_ca.scan.observe import observe
 from pipette_ca.scan.sharpen import Sharpener
 from pipette_ca.scan.survey import Survey, survey
+from pipette_ca.theory.units import Medium
 from pipette_ca.threads import serial_linear_algebra
 
 
@@ -81,7 +82,7 @@ def run(inputs: Inputs, name: str, overview: Survey | None = None) -> Result:
         still.active, still.patch.noise_sd, psf, settings.deconvolution.iterations
     )
     scan, calibration_flags = tables.scan_table(seen, inputs.references, kd, sharpen)
-    row |= tables.add_models(scan, seen, pattern, kd / settings.dye.concentration_uM)
+    row |= tables.add_models(scan, seen, pattern, Medium.of(settings).gamma)
     row |= columns.observation_columns(seen, times) | columns.pattern_columns(pattern, settings)
     if pattern.name == "localized" and not seen.responds:
         row["pattern"] = "none"

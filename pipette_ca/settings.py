@@ -1,6 +1,5 @@
 """Frozen, validated settings. Their sections and keys are those of a protocol file."""
 
-import math
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -180,12 +179,6 @@ class Settings(_Section):
     def referenced_files(self) -> list[Path]:
         """The references, bead image and ROI that these settings name."""
         return [value for value in self.flat().values() if isinstance(value, Path)]
-
-    @property
-    def space_constant_um(self) -> float:
-        """r0 = √(D / (k_on·B0)), the theory's unit of length."""
-        rate_per_s = self.dye.k_on_per_M_s * self.dye.concentration_uM * 1e-6
-        return math.sqrt(self.dye.calcium_diffusion_um2_s / rate_per_s)
 
 
 # Keys that say one thing in two ways. Setting one clears the other, or a lower source would win.

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pipette_ca import __version__
-from pipette_ca.cli import analyze, files, simulate
+from pipette_ca.cli import analyze, files, models
 from pipette_ca.cli.console import say
 from pipette_ca.errors import PipetteError
 
@@ -28,7 +28,9 @@ for command in (
     files.deconvolve,
     files.calcium,
     files.pixel_size,
-    simulate.simulate,
+    models.simulate,
+    models.theory,
+    models.plan,
 ):
     app.command()(command)
 

@@ -13,6 +13,7 @@ from pipette_ca.scan.observe import Observation
 from pipette_ca.settings import DEFAULT_SOURCE, Settings
 from pipette_ca.stack import Stack
 from pipette_ca.theory.steady import influx_from_spacing
+from pipette_ca.theory.units import Medium
 
 _DIM_SD = 10.0  # a spot's height over its error; under this the spacing is rarely good to 0.5 %
 _SHALLOW_SHARE = 0.25  # of the scan's height at the spots
@@ -110,8 +111,9 @@ def pattern_columns(pattern: Pattern, settings: Settings) -> dict[str, Any]:
         "p_even": pattern.evenness and pattern.evenness.p_even,
     }
     if (spacing := pattern.spacing_um) is not None and pattern.fit is not None:
+        medium = Medium.of(settings)
         influx, low, high = (
-            influx_from_spacing(value, settings.space_constant_um, settings.dye.mobility)
+            influx_from_spacing(value, medium.space_constant_um, medium.mobility)
             for value in (spacing.value, spacing.high, spacing.low)
         )
         columns |= {

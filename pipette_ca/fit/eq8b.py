@@ -11,7 +11,7 @@ from pipette_ca.arrays import FWHM_PER_SIGMA, Array
 from pipette_ca.fit.search import Row
 from pipette_ca.scan.profile import Profile
 from pipette_ca.scan.spots import Spots, place_spots, spline_basis
-from pipette_ca.theory.occupancy import periodic_occupancy
+from pipette_ca.theory.optics import periodic_occupancy
 
 _BEYOND_SPACINGS = 1.5  # of scan kept at either end of the row, for the baseline
 _BASELINE_SPACINGS = 4.0  # between the baseline's knots, too far apart to imitate spots

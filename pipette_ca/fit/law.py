@@ -107,7 +107,10 @@ def _verdict(fit: PowerFit | None, points: Sequence[Point]) -> tuple[str, str]:
             "current or a repeat to show the scatter."
         )
     n = fit.exponent
-    measured = f"the exponent is {n.value:.2f} (95 % interval {n.low:.2f} to {n.high:.2f})"
+    # One more digit where rounding would hide which side of −1/2 a bound is on.
+    digits = 3 if THEORY_EXPONENT in (round(n.low, 2), round(n.high, 2)) else 2
+    value, low, high = (f"{number:.{digits}f}" for number in (n.value, n.low, n.high))
+    measured = f"the exponent is {value} (95 % interval {low} to {high})"
     if not n.holds(THEORY_EXPONENT):
         return "rejected", f"The inverse square root law is rejected: {measured}, not -1/2."
     rivals = " or ".join(str(rival) for rival in (0, -1) if n.holds(rival))

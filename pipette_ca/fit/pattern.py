@@ -137,7 +137,10 @@ def _examine(scan: Interior, row: Row, peaks: Peaks, tried: int) -> Pattern:
 def _strays(peaks: Peaks, spots_um: Array, spacing_um: float, contrast: float) -> int:
     """How many clear peaks the row does not account for. Each spot accounts for one."""
     clear = peaks.position_um[peaks.prominence > _STRAY_SHARE * contrast]
-    distance = np.abs(clear[:, None] - spots_um)
+    # A spot that is cut by the scan's end is not fitted, but it is in its place.
+    places = np.r_[spots_um[0] - spacing_um, spots_um, spots_um[-1] + spacing_um]
+    distance = np.abs(clear[:, None] - places)
+    distance[:, [0, -1]] *= 3
     matched = distance.argmin(axis=1)[distance.min(axis=1) < 0.3 * spacing_um]
     return len(clear) - len(set(matched))
 

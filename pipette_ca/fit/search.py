@@ -62,11 +62,11 @@ def _kernel(offset: Array, spacing: float) -> Array:
 
 
 def _weights(profile: Profile, position_um: float, spacing_um: float) -> Array:
-    """The kernel as weights on the whole scan; zeros where it does not reach both troughs."""
+    """The kernel as weights on the whole scan; zeros where a flank is off the scan."""
     offset = (profile.x_um - position_um) / profile.step_um
     spacing = spacing_um / profile.step_um
     weights = np.zeros(len(profile))
-    if offset[0] < -0.5 * spacing and offset[-1] > 0.5 * spacing:
+    if offset[0] < -0.3 * spacing and offset[-1] > 0.3 * spacing:
         near = np.abs(offset) < 0.75 * spacing + 0.5
         weights[near] = _kernel(offset[near], spacing)
     return weights

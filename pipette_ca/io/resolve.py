@@ -146,6 +146,14 @@ def settings_for(
     return Resolver(path if path.is_dir() else path.parent, protocol, overrides).settings(path)
 
 
+def settings_alone(protocol: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
+    """The settings of a protocol and the flags, where there is no recording."""
+    settings = Settings()
+    if protocol is not None:
+        settings = settings.updated(read_protocol(file := find_protocol(protocol)), str(file))
+    return settings.updated(overrides, OPTIONS_SOURCE)
+
+
 def _chosen(settings: Settings) -> dict[str, int | None]:
     return {axis: getattr(settings.camera, key) for axis, (_, key) in CHOICES.items()}
 
@@ -161,13 +169,15 @@ def open_reference(path: Path, settings: Settings) -> Stack:
     return source.select({a: n for a, n in _chosen(settings).items() if source.count(a) > 1})
 
 
-def pixel_size_of(settings: Settings, stack: Stack) -> tuple[float | None, str | None]:
+def pixel_size_of(
+    settings: Settings, stack: Stack | None = None
+) -> tuple[float | None, str | None]:
     """The pixel size and its source: as set, from the camera and objective, or from the file."""
     camera, sources = settings.camera, settings.sources
     if camera.pixel_size_um is not None:
         return camera.pixel_size_um, sources.get("camera.pixel_size_um")
     if camera.pixel_pitch_um is None:
-        return stack.pixel_size_um, stack.pixel_size_source
+        return (None, None) if stack is None else (stack.pixel_size_um, stack.pixel_size_source)
     where = sources.get("camera.pixel_pitch_um")
     if camera.magnification is None:
         raise PipetteError(

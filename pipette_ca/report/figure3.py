@@ -100,7 +100,7 @@ def draw_figure3(shown: Sequence[Result], results: Sequence[Result], law: Law) -
         bar = figure.colorbar(
             figure.axes[0].images[0], axes_at(figure, bar_left, top_a, 0.07, tall)
         )
-        bar.set_label("ΔF / maximum")
+        bar.set_label("ΔF / max")
         bar.set_ticks([0, 0.5, 1])
         _letter(figure, "A", _LEFT, top_a)
         _letter(figure, "B", left_b, top_b)
@@ -188,12 +188,10 @@ def _scale_bar(strip: Axes, length_um: float, half_um: float, right_um: float) -
     decade = 10 ** math.floor(math.log10(length_um / 6))
     bar = decade * max(step for step in (1, 2, 5) if step * decade <= length_um / 6)
     end = right_um - 0.03 * length_um
-    strip.plot(
-        [end - bar, end], [0.65 * half_um] * 2, color="white", linewidth=1.2, solid_capstyle="butt"
-    )
-    strip.text(
-        end, 0.4 * half_um, f"{bar:g} µm", color="white", fontsize=5, ha="right", va="bottom"
-    )
+    height = 0.7 * half_um
+    strip.plot([end - bar, end], [height] * 2, color="white", linewidth=1.2, solid_capstyle="butt")
+    left = end - bar - 0.015 * length_um
+    strip.text(left, height, f"{bar:g} µm", color="white", fontsize=5, ha="right", va="center")
 
 
 def _letter(figure: Figure, letter: str, left: float, top: float) -> None:

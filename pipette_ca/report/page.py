@@ -44,7 +44,6 @@ def write_report(
         loader=PackageLoader("pipette_ca.report", "."),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     pages.filters.update(

@@ -13,7 +13,7 @@ from pipette_ca.scan.spots import spline_basis
 from pipette_ca.scan.stationary import Stationary
 
 # Shares of the bath spot, and of debris, that may be left after subtracting them.
-_BATH_DOUBT = 0.05
+BATH_DOUBT = 0.05
 _DEBRIS_DOUBT = 0.15
 _DEBRIS_SD = 5.0
 _RESPONSE_SD = 5.5
@@ -74,7 +74,7 @@ def interior_of(
     # Debris may or may not bleach with the dye. A band that hangs over the image's edge is no
     # longer the same mean, and a hole is no sample at all.
     doubts = [
-        _BATH_DOUBT * scan(glow),
+        BATH_DOUBT * scan(glow),
         (_DEBRIS_DOUBT + abs(1 - still.rest_bleached_to)) * debris,
         (np.median(coverage[covered]) - coverage).clip(0) * y,
         ~covered * (np.ptp(y) + math.sqrt(band.max())),

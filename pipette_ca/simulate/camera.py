@@ -10,7 +10,7 @@ from scipy import fft, ndimage, special
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
 from pipette_ca.simulate.scene import Scene
 from pipette_ca.stack import Stack
-from pipette_ca.theory.occupancy import periodic_occupancy
+from pipette_ca.theory.optics import periodic_occupancy
 
 _FINE = 3  # rendered points a pixel, each way
 _PAD_PX = 12  # rendered beyond the frame, so that blur and drift bring in the right light
@@ -81,6 +81,16 @@ def expected_photons(scene: Scene) -> Iterator[Array]:
             moved = np.subtract(scene.tip_at(time_s), scene.tip_px)
             frame = ndimage.shift(frame, moved[::-1], mode="nearest")
         yield _seen(scene, frame)
+
+
+def stationary_photons(scene: Scene) -> tuple[Array, Array, Array]:
+    """The resting frame without noise, and what the bath spot and the pipette add to it."""
+    shining = light(scene)
+    bath, inside = (
+        _seen(scene, part) - scene.background_photons
+        for part in (shining.bath, shining.parts.sum(axis=0))
+    )
+    return _seen(scene, shining.glass + shining.debris), bath, inside
 
 
 def frames(scene: Scene, seed: int) -> Iterator[Array]:

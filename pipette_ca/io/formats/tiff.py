@@ -74,6 +74,7 @@ def _imagej(path: Path, tif: TiffFile) -> Source:
     check_size(path, frame_shape(page), count)
     start = page.dataoffsets[0]
     if len(tif.pages) == count:
+        tif.pages.useframes = True  # only the offsets of later pages, at a tenth of the time
         read = from_pages(path, tif.pages[:])
     elif len(tif.pages) == 1 and page.is_final:
         read = back_to_back(path, tif, count)

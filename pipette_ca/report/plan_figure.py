@@ -1,0 +1,45 @@
+"""The planner's plot: the precision to expect at each spacing."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from pipette_ca.planning import Outlook
+from pipette_ca.report.style import DATA, FIT, save, styled
+
+
+def write_plan(path: Path, outlook: Outlook, title: str) -> None:
+    every = sorted((*outlook.prospects, *outlook.at_currents), key=lambda own: own.spacing_um)
+    spacings = np.array([prospect.spacing_um for prospect in every])
+    percent = np.array([100 * (prospect.precision or np.nan) for prospect in every])
+    edges = np.sqrt(np.r_[spacings[0] ** 2, spacings[:-1] * spacings[1:], 1.1 * spacings[-1] ** 2])
+    with styled():
+        figure = Figure((4.6, 3.1), layout="constrained")
+        axes = figure.add_subplot(xscale="log", yscale="log", xlim=edges[[0, -1]])
+        axes.plot(spacings, percent, color=DATA, label="Expected")
+        for count, k in enumerate(np.flatnonzero(np.isnan(percent))):
+            label = None if count else "Not resolved"
+            axes.axvspan(edges[k], edges[k + 1], color="0.9", linewidth=0, label=label)
+        for current, prospect in zip(outlook.currents_nA, outlook.at_currents, strict=True):
+            if prospect.precision is not None:
+                place = prospect.spacing_um, 100 * prospect.precision
+                axes.plot(*place, "o", color=FIT, markersize=4)
+                axes.annotate(
+                    f"{current:g} nA",
+                    place,
+                    (0, 6),
+                    textcoords="offset points",
+                    ha="center",
+                    color=FIT,
+                )
+        axes.set_ylim(min(0.05, 0.7 * np.nanmin(np.r_[percent, 1])), 2.5)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_minor_formatter(NullFormatter())
+        axes.set(xlabel="Spacing (µm)", ylabel="95 % interval of one recording (± %)")
+        axes.set_title(title, color="0.25")
+        axes.legend(loc="upper center", ncols=2)
+        save(figure, path.with_suffix(""), (path.suffix,))

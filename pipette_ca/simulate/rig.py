@@ -1,0 +1,59 @@
+"""A microscope and a recording's length, as a scene with a level pipette and no response yet."""
+
+import math
+from dataclasses import dataclass, field
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.settings import AIRY_FWHM, PAPER_FRAME_INTERVAL_S, Settings
+from pipette_ca.simulate.scene import Scene
+
+_FIELD_UM = (8.96, 20.48)
+_PIXELS_UM = (0.03, 1.0)
+_FRAMES = (10, 10_000)
+
+
+@dataclass(frozen=True)
+class Rig:
+    settings: Settings = field(default_factory=Settings)
+    pixel_size_um: float = 0.16
+    seconds: float = 5.0
+    #: In the brightest pixel of the spots, per frame. None gives each pipette a dye level of its
+    #: own, the same at every current, so that one pair of references serves them all.
+    photons: float | None = None
+
+    def __post_init__(self) -> None:
+        frames = self.seconds / self.frame_interval_s
+        if not _PIXELS_UM[0] <= self.pixel_size_um <= _PIXELS_UM[1]:
+            raise PipetteError("Give a --pixel-size from {:g} to {:g} µm.".format(*_PIXELS_UM))
+        if not _FRAMES[0] <= frames <= _FRAMES[1]:
+            raise PipetteError("Give --seconds that make {} to {} frames.".format(*_FRAMES))
+        if self.photons is not None and not 0 < self.photons <= 1e5:
+            raise PipetteError("Give --photons above 0, and up to 100000.")
+
+    @property
+    def frame_interval_s(self) -> float:
+        return self.settings.camera.frame_interval_s or PAPER_FRAME_INTERVAL_S
+
+    def scene(self, angle_deg: float = 0.0) -> Scene:
+        """The current flows from 17 % to 81 % of the recording."""
+        optics, pixel = self.settings.optics, self.pixel_size_um
+        height, width = (round(size / pixel) for size in _FIELD_UM)
+        return Scene(
+            shape=(round(self.seconds / self.frame_interval_s), height, width),
+            pixel_size_um=pixel,
+            frame_interval_s=self.frame_interval_s,
+            numerical_aperture=AIRY_FWHM * optics.emission_nm / 1000 / optics.fwhm_um,
+            emission_nm=optics.emission_nm,
+            photons=self.photons or 320.0,
+            photons_at_um=None if self.photons else 5.0,
+            full_scale_counts=4095 if (self.photons or 0) < 3000 else 65535,
+            counts_per_photon=0.5 if (self.photons or 0) < 5e4 else 0.25,
+            bath_brightness=1.8 if self.photons else 0.7,
+            tip_px=(
+                3.2 / pixel,
+                (height - 1) / 2 - 7.7 / pixel * math.sin(math.radians(angle_deg)),
+            ),
+            angle_deg=angle_deg % 360,
+            on_s=0.17 * self.seconds,
+            off_s=0.81 * self.seconds,
+        )

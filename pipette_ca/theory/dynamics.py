@@ -1,0 +1,136 @@
+"""Eq. 3 and Eq. A1 in time, by the method of lines on SciPy's stiff solvers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import integrate, sparse
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+
+
+@dataclass(frozen=True, eq=False)
+class TimeCourse:
+    """``calcium`` and ``bound`` are (times, x)."""
+
+    t: Array
+    x: Array
+    calcium: Array
+    bound: Array
+    #: The calcium, free and bound, that has come in at the source by each time.
+    entered: Array
+
+
+def time_course(
+    t: ArrayLike,
+    influx: float,
+    mobility: float = 1.0,
+    gamma: float = 0.0,
+    *,
+    length: float = 30.0,
+    cells: int = 600,
+    method: str = "BDF",
+    tolerance: float = 1e-8,
+) -> TimeCourse:
+    """Integrate Eq. 3 from rest, and give it at the rising times ``t``.
+
+    The source holds c = ``influx`` and b = 0, and the far end is closed. ``x`` is the centres of
+    the ``cells``; the error falls as the square of their size.
+    """
+    if min(influx, mobility, gamma) < 0:
+        raise PipetteError("influx, mobility and gamma must be 0 or more.")
+    x, laplacian, inflow = _grid(length, cells)
+    step, first = length / cells, sparse.csr_array(([1.0], ([0], [0])), shape=(1, cells))
+
+    def rates(_: float, y: Array) -> Array:
+        c, b = y[:cells], y[cells:-1]
+        binding = c * (1 - b) - gamma * b
+        entering = 2 * (influx - c[0] - mobility * b[0]) / step
+        free = laplacian @ c + influx * inflow - binding
+        return np.r_[free, mobility * (laplacian @ b) + binding, entering]
+
+    def jacobian(_: float, y: Array) -> Any:
+        by_c, by_b = sparse.diags_array(1 - y[cells:-1]), sparse.diags_array(-y[:cells] - gamma)
+        blocks = [
+            [laplacian - by_c, -by_b, None],
+            [by_c, mobility * laplacian + by_b, None],
+            [-2 / step * first, -2 * mobility / step * first, sparse.csr_array((1, 1))],
+        ]
+        return sparse.block_array(blocks, format="csc")
+
+    times, y = _solve(rates, jacobian, np.zeros(2 * cells + 1), t, method, tolerance)
+    return TimeCourse(times, x, y[:, :cells], y[:, cells:-1], y[:, -1])
+
+
+def scaled_time_course(
+    t: ArrayLike,
+    influx: float,
+    *,
+    length: float = 30.0,
+    cells: int = 600,
+    method: str = "BDF",
+    tolerance: float = 1e-8,
+) -> tuple[Array, Array]:
+    """Integrate Eq. A1 from rest; returns z and s (times, z), with s = c/|1 − A|.
+
+    It is s_t = s_zz − s − s² for an ``influx`` below 1, and s_t = s_zz + s − s² above.
+    """
+    if influx < 0 or influx == 1:
+        raise PipetteError("Eq. A1 is scaled by |1 − influx|, so influx must be 0 or more, not 1.")
+    z, laplacian, inflow = _grid(length, cells)
+    growth, source = np.sign(influx - 1), influx / abs(1 - influx)
+    _, s = _solve(
+        lambda _, s: laplacian @ s + source * inflow + growth * s - s**2,
+        lambda _, s: (laplacian + sparse.diags_array(growth - 2 * s)).tocsc(),
+        np.zeros(cells),
+        t,
+        method,
+        tolerance,
+    )
+    return z, s
+
+
+def _grid(length: float, cells: int) -> tuple[Array, Any, Array]:
+    """Cell centres, ∂²/∂x² with 0 at the source and a closed end, and what a source of 1 adds."""
+    if length <= 0 or cells < 3:
+        raise PipetteError("length must be above 0, and cells 3 or more.")
+    step = length / cells
+    middle = np.r_[-3, np.full(cells - 2, -2.0), -1]
+    beside = np.ones(cells - 1)
+    laplacian = sparse.diags_array([beside, middle, beside], offsets=[-1, 0, 1], format="csr")
+    inflow = np.r_[2.0, np.zeros(cells - 1)]
+    return (np.arange(cells) + 0.5) * step, laplacian / step**2, inflow / step**2
+
+
+def _solve(
+    rates: Callable[[float, Array], Array],
+    jacobian: Callable[[float, Array], Any],
+    start: Array,
+    t: ArrayLike,
+    method: str,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    times = np.atleast_1d(np.asarray(t, dtype=float))
+    if (
+        times[0] < 0
+        or times[-1] <= 0
+        or np.any(np.diff(times) <= 0)
+        or method not in ("BDF", "Radau")
+    ):
+        raise PipetteError('The times must rise from 0 or later, and method is "BDF" or "Radau".')
+    solution = integrate.solve_ivp(
+        rates,
+        (0, times[-1]),
+        start,
+        method,
+        times,
+        jac=jacobian,
+        rtol=tolerance,
+        atol=tolerance / 100,
+    )
+    if not solution.success:
+        raise PipetteError(f"The integration failed: {solution.message}")
+    return times, solution.y.T

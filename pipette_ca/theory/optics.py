@@ -1,0 +1,61 @@
+"""Eq. 8b as the dye and the optics show it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.errors import PipetteError
+
+_SMALLEST_HARMONIC = 1e-7
+_MOST_HARMONICS = 400
+
+
+def harmonics(kappa: float, blur_periods: float = 0.0) -> Array:
+    """Cosine coefficients, from n = 0, of θ = 1 / (1 + κ(1 − cos φ)) under a Gaussian blur.
+
+    ``blur_periods`` is the blur's σ divided by the spacing.
+    """
+    root = math.sqrt(1 + 2 * kappa)
+    rho = kappa / (1 + kappa + root)
+    n = np.arange(_MOST_HARMONICS)
+    terms = rho**n * np.exp(-0.5 * (2 * math.pi * n * blur_periods) ** 2)
+    terms = terms[: max(2, np.count_nonzero(terms >= _SMALLEST_HARMONIC * terms[1]))]
+    terms[1:] *= 2
+    return terms / root
+
+
+def periodic_occupancy(
+    x_um: Array, spacing_um: float, first_um: float, kappa: float, blur_um: float = 0.0
+) -> Array:
+    """The dye's occupancy under Eq. 8b, with a maximum at ``first_um``, blurred by σ."""
+    cosine = np.cos(2 * math.pi * (x_um - first_um) / spacing_um)
+    if blur_um == 0:
+        return 1 / (1 + kappa * (1 - cosine))
+    # cos nφ is the Chebyshev polynomial T_n of cos φ.
+    return np.polynomial.chebyshev.chebval(cosine, harmonics(kappa, blur_um / spacing_um))
+
+
+def theoretical_kappa(influx: float, gamma: float, mobility: float = 1.0) -> float:
+    """The κ of Eq. 8b for a dye with Kd/B0 = ``gamma``."""
+    return gamma / (3 * (influx - mobility))
+
+
+def occupancy(calcium: ArrayLike, kd: float) -> Array:
+    """θ = c / (c + Kd), in any one unit. It is 1 at a pole."""
+    return 1 - kd / (np.asarray(calcium, dtype=float) + kd)
+
+
+def blurred_occupancy(x: ArrayLike, calcium: ArrayLike, kd: float, fwhm: float) -> Array:
+    """What a microscope with a Gaussian blur sees of a profile at evenly spaced ``x`` (App. G).
+
+    The paper blurs calcium itself. But its maxima are poles, whose integral is infinite, so this
+    blurs the dye's occupancy, which is what emits the light. The profile is mirrored at its ends.
+    """
+    steps = np.diff(np.asarray(x, dtype=float))
+    if steps.size == 0 or not np.allclose(steps, steps[0]) or steps[0] <= 0 or fwhm < 0:
+        raise PipetteError("x must rise in even steps, and fwhm must be 0 or more.")
+    theta, sigma = occupancy(calcium, kd), fwhm / FWHM_PER_SIGMA / steps[0]
+    return ndimage.gaussian_filter1d(theta, sigma, mode="mirror", truncate=6) if fwhm else theta

@@ -1,0 +1,62 @@
+"""From the dimensionless models to µm, s and µM."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipette_ca.arrays import Array
+from pipette_ca.settings import Settings
+from pipette_ca.theory.steady import spacing_um, steady_state
+
+
+@dataclass(frozen=True)
+class Medium:
+    """A solution of one buffer."""
+
+    buffer_uM: float
+    kd_uM: float
+    calcium_diffusion_um2_s: float
+    k_on_per_M_s: float = 1e8
+    mobility: float = 1.0
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Medium":
+        """The pipette's filling, as a protocol gives it."""
+        dye = settings.dye
+        return cls(
+            dye.concentration_uM,
+            settings.calibration.kd_uM,
+            dye.calcium_diffusion_um2_s,
+            dye.k_on_per_M_s,
+            dye.mobility,
+        )
+
+    @property
+    def time_constant_s(self) -> float:
+        """1 / (k_on·B0), the unit of time."""
+        return 1 / (self.k_on_per_M_s * self.buffer_uM * 1e-6)
+
+    @property
+    def space_constant_um(self) -> float:
+        """r0 = √(D / (k_on·B0)), the unit of length."""
+        return math.sqrt(self.calcium_diffusion_um2_s * self.time_constant_s)
+
+    @property
+    def gamma(self) -> float:
+        return self.kd_uM / self.buffer_uM
+
+    def calcium_uM(self, x_um: ArrayLike, source_uM: float, **options: Any) -> Array:
+        """``steady_state``, which takes the ``options``, for this calcium at the source."""
+        x, influx = np.asarray(x_um) / self.space_constant_um, source_uM / self.buffer_uM
+        return self.buffer_uM * steady_state(x, influx, self.mobility, self.gamma, **options)
+
+    def spacing_um(self, source_uM: float) -> float:
+        """The spacing of Eq. 8b, which neglects unbinding."""
+        return spacing_um(source_uM / self.buffer_uM, self.space_constant_um, self.mobility)
+
+
+PIPETTE = Medium.of(Settings())
+CYTOPLASM = Medium(buffer_uM=200.0, kd_uM=0.4, calcium_diffusion_um2_s=200.0)
