@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage
+from skimage.draw import polygon
 
 from pipette_ca.arrays import Array, robust_mean, robust_sd
 from pipette_ca.calcium import to_calcium
@@ -76,6 +77,14 @@ def calcium_stack(inputs: Inputs, rest: Array | None = None) -> Stack:
         )
 
     return _mapped(inputs.stack, convert)
+
+
+def region_level(image: Array, outline: Array) -> float:
+    """The mean counts above the background within a polygon (x, y), to serve as Fmin or Fmax."""
+    inside = image[polygon(outline[:, 1], outline[:, 0], image.shape)]
+    if not np.isfinite(inside).any():
+        raise PipetteError("The region for Fmin or Fmax holds no pixel. Draw it on the image.")
+    return float(np.nanmean(inside)) - robust_mean(image)
 
 
 def write_derived(

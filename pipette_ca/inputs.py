@@ -1,5 +1,6 @@
 """What a recording's settings stand for: its clock, blur, dark frame and references."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,28 +41,30 @@ class Inputs:
         return "dims" if (self.references.dynamic_range or 1) < 1 else "auto"
 
 
-def load_inputs(stack: Stack, settings: Settings) -> Inputs:
+def load_inputs(
+    stack: Stack, settings: Settings, images: Mapping[str, Array] | None = None
+) -> Inputs:
+    """``images`` are mean frames that stand in for the settings' "fmin" and "fmax"."""
     stack, settings = stack.without_infinities(), completed(settings, stack)
-    camera, calibration = settings.camera, settings.calibration
+    camera, calibration, images = settings.camera, settings.calibration, images or {}
     assert camera.pixel_size_um is not None and camera.frame_interval_s is not None
     times = np.arange(len(stack)) * camera.frame_interval_s
     if stack.times_s is not None and stack.frame_interval_s == camera.frame_interval_s:
         times = stack.times_s
-    if calibration.fmin is not None and calibration.fmax is calibration.dynamic_range is None:
-        raise PipetteError(
-            f"{settings.sources['calibration.fmin']}: it gives fmin alone. "
-            "Add fmax or dynamic_range under [calibration]."
-        )
+    levels = {"fmin": calibration.fmin, "fmax": calibration.fmax, "dark": camera.dark}
     fmin, fmax, dark = (
-        _level(level, stack, settings)
-        for level in (calibration.fmin, calibration.fmax, camera.dark)
+        _level(key, images.get(key, own), stack, settings) for key, own in levels.items()
     )
-    if (
-        fmin is not None and np.array_equal(fmin, np.asarray(fmax))
-    ) or calibration.dynamic_range == 1:
+    source = settings.sources.get("calibration.fmin", stack.name)
+    if fmin is not None and fmax is None and calibration.dynamic_range is None:
         raise PipetteError(
-            f"{stack.name}: Fmin equals Fmax. Give the Ca-free and the Ca-saturated level under "
-            "[calibration]."
+            f"{source}: it gives fmin alone. Add fmax or dynamic_range under [calibration]."
+        )
+    if calibration.dynamic_range == 1 or (
+        fmin is not None and np.array_equal(fmin, np.asarray(fmax))
+    ):
+        raise PipetteError(
+            f"{source}: Fmin equals Fmax. Give the Ca-free and the Ca-saturated level."
         )
     references = References(fmin, fmax, calibration.dynamic_range)
     psf = load_psf(settings, camera.pixel_size_um, stack.name)
@@ -93,14 +96,14 @@ def mean_image(stack: Stack) -> Array:
     return (low + middle + np.where(struck, middle, high)) / 3
 
 
-def _level(level: Level | None, stack: Stack, settings: Settings) -> Array | float | None:
-    if not isinstance(level, Path):
-        return level
-    reference = open_reference(level, settings)
-    if reference.shape[1:] != stack.shape[1:]:
+def _level(
+    key: str, level: Level | Array | None, stack: Stack, settings: Settings
+) -> Array | float | None:
+    image = mean_image(open_reference(level, settings)) if isinstance(level, Path) else level
+    if isinstance(image, np.ndarray) and image.shape != stack.shape[1:]:
         raise PipetteError(
-            f"{level}: its frames are {reference.shape[2]} x {reference.shape[1]} pixels, but "
-            f"those of {stack.name} are {stack.shape[2]} x {stack.shape[1]}. Record the "
-            "references with the same region and binning."
+            f"{level if isinstance(level, Path) else key}: its frames are {image.shape[1]} x "
+            f"{image.shape[0]} pixels, but those of {stack.name} are {stack.shape[2]} x "
+            f"{stack.shape[1]}. Record the references with the same region and binning."
         )
-    return mean_image(reference)
+    return image

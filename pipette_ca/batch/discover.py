@@ -18,7 +18,7 @@ from pipette_ca.io.names import (
     natural_order,
 )
 from pipette_ca.io.readers import READERS, open_source
-from pipette_ca.io.resolve import Resolver
+from pipette_ca.io.resolve import FOLDER_SOURCE, Resolver
 from pipette_ca.io.roi import read_line
 from pipette_ca.settings import Settings
 
@@ -180,17 +180,39 @@ def _file(path: Path) -> _Found:
 
 
 def _named_apart(jobs: list[Job]) -> list[Job]:
-    """Where names from several paths clash, put as many of their folders in front as it takes."""
+    """Keep recordings and pipettes from different folders apart where their names are the same."""
+    names = _lengthened([job.name for job in jobs], [job.path for job in jobs])
+    jobs = [replace(job, name=name) for job, name in zip(jobs, names, strict=True)]
+    unnamed = [
+        k
+        for k, job in enumerate(jobs)
+        if job.settings.sources["experiment.pipette"] == FOLDER_SOURCE
+    ]
+    pipettes = _lengthened(
+        [jobs[k].settings.experiment.pipette or "" for k in unnamed],
+        [jobs[k].path.parent for k in unnamed],
+    )
+    for k, name in zip(unnamed, pipettes, strict=True):
+        if name != jobs[k].settings.experiment.pipette:
+            jobs[k] = replace(
+                jobs[k],
+                settings=jobs[k].settings.updated({"experiment.pipette": name}, FOLDER_SOURCE),
+            )
+    return jobs
+
+
+def _lengthened(names: list[str], paths: list[Path]) -> list[str]:
+    """Each name, with as many of its path's folders in front as it takes to tell it apart."""
     while True:
         places = defaultdict(set)
-        for job in jobs:
-            places[job.name.casefold()].add(job.path.parent)
+        for name, path in zip(names, paths, strict=True):
+            places[name.casefold()].add(path.parent)
         longer = [
-            replace(job, name="/".join(job.path.parts[1:][-len(Path(job.name).parts) - 1 :]))
-            if len(places[job.name.casefold()]) > 1
-            else job
-            for job in jobs
+            "/".join(path.parts[1:][-name.count("/") - 2 :])
+            if len(places[name.casefold()]) > 1
+            else name
+            for name, path in zip(names, paths, strict=True)
         ]
-        if [job.name for job in longer] == [job.name for job in jobs]:
-            return jobs
-        jobs = longer
+        if longer == names:
+            return names
+        names = longer

@@ -48,11 +48,14 @@ def _readable(value: Any) -> str:
     )
 
 
-def _inputs(file: Path, protocol: str | None, **given: Any) -> "Inputs":
+def _inputs(file: Path, protocol: str | None, calibrated: bool, **given: Any) -> "Inputs":
     from pipette_ca.inputs import load_inputs
     from pipette_ca.io.resolve import open_recording, overrides_from, settings_for
 
     settings = settings_for(file, protocol, overrides_from(**given))
+    # A fault in what the command does not use is no reason to stop it.
+    unused = ("scan.roi", *(() if calibrated else ("calibration.fmin", "calibration.fmax")))
+    settings = settings.updated(dict.fromkeys(unused), "the command")
     return load_inputs(open_recording(file, settings), settings)
 
 
@@ -74,6 +77,7 @@ def deconvolve(
     inputs = _inputs(
         file,
         protocol,
+        calibrated=False,
         pixel_size_um=pixel_size,
         psf_fwhm_um=psf_fwhm,
         iterations=iterations,
@@ -100,6 +104,7 @@ def calcium(
     inputs = _inputs(
         file,
         protocol,
+        calibrated=True,
         pixel_size_um=pixel_size,
         channel=channel,
         z_plane=z_plane,

@@ -1,17 +1,26 @@
 """The camera's bias and the bath's background."""
 
 import numpy as np
+from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_sd
+from pipette_ca.arrays import Array, robust_mean, robust_sd
 
 _MOST_PIXELS = 6000  # more adds nothing to a level or a plane
 _FEWEST_PIXELS = 30
+_HALO_PX = 15
 
 
 def quiet_pixels(image: Array, allowed: Array) -> Array:
     """Flat indices of pixels that show only the bath, from those ``allowed`` if enough are."""
     finite = np.isfinite(image)
     usable = allowed & finite
+    # Anything bright has a halo, which is too faint to see in one pixel but shifts the level.
+    smooth = ndimage.uniform_filter(np.where(finite, image, robust_mean(image[::3, ::3])), 3)
+    sample = smooth[usable][:: 1 + usable.sum() // _MOST_PIXELS]
+    if sample.size:
+        bright = smooth > np.median(sample) + 5 * robust_sd(sample)
+        clear = usable & ~ndimage.maximum_filter(bright, _HALO_PX)
+        usable = clear if clear.sum() >= usable.sum() / 5 else usable
     pixels = np.flatnonzero(usable if usable.sum() >= _FEWEST_PIXELS else finite)
     pixels = pixels[:: 1 + pixels.size // _MOST_PIXELS]
     values = image.ravel()[pixels]

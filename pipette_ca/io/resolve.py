@@ -18,6 +18,7 @@ from pipette_ca.settings import DEFAULT_SOURCE, PAPER_FRAME_INTERVAL_S, Settings
 from pipette_ca.stack import Stack
 
 OPTIONS_SOURCE = "the options"
+FOLDER_SOURCE = "the folder's name"
 #: After a recording's name, for a protocol that is its alone.
 OWN_PROTOCOL_SUFFIX = ".protocol.toml"
 #: The setting behind each command-line flag and each keyword of ``analyze``.
@@ -70,7 +71,7 @@ class Resolver:
                 if below
                 else path.parent.resolve().name
             )
-            settings = settings.updated({"experiment.pipette": name}, "the folder's name")
+            settings = settings.updated({"experiment.pipette": name}, FOLDER_SOURCE)
         names = (
             current_from_name(own.name)
             for own in (path.resolve() if path.is_dir() else path, *members[:1])

@@ -33,20 +33,21 @@ def normalised(values: Array) -> Array:
     return np.clip(values / (top if top > 0 else 1.0), 0, 1)
 
 
-def draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> AxesImage:
-    """The change from rest, with position across and time down."""
+def kymograph_image(
+    result: Result, pictures: Pictures
+) -> tuple[Array, tuple[float, float, float, float]]:
+    """The change from rest, with position across and time down, and its extent."""
     assert pictures.kymograph is not None
     interval = result.frame_interval_s or 1.0
     change = upright(result) * (pictures.kymograph - pictures.resting)
-    rows = evenly_timed(normalised(change), pictures.times_s, interval)
     extent = (*extent_um(result), pictures.times_s[-1] + interval / 2, -interval / 2)
+    return evenly_timed(normalised(change), pictures.times_s, interval), extent
+
+
+def draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> AxesImage:
+    rows, extent = kymograph_image(result, pictures)
     return axes.imshow(
-        rows,
-        cmap=COLOUR_MAP,
-        norm=colour_scale(),
-        extent=extent,
-        aspect="auto",
-        interpolation="nearest",
+        rows, COLOUR_MAP, colour_scale(), extent=extent, aspect="auto", interpolation="nearest"
     )
 
 
@@ -60,10 +61,13 @@ def response_label(result: Result) -> str:
     return f"{'−' * (upright(result) < 0)}{quantity} (counts)"
 
 
-def maxima_um(result: Result) -> Array:
+def maxima_marks(result: Result, lift: float) -> tuple[Array, Array]:
+    """Where to mark the maxima of Eq. 8b: ``lift`` above its curve."""
     if result.first_maximum_um is None or result.spacing_um is None:
-        return np.empty(0)
-    return result.first_maximum_um + result.spacing_um * np.arange(result.n_maxima or 0)
+        return np.empty(0), np.empty(0)
+    maxima = result.first_maximum_um + result.spacing_um * np.arange(result.n_maxima or 0)
+    curve = np.nan_to_num(response(result, "fit"))
+    return maxima, np.interp(maxima, result.scan["position_um"], curve) + lift
 
 
 def draw_scan(axes: Axes, result: Result, colour: str = DATA) -> None:
@@ -71,10 +75,10 @@ def draw_scan(axes: Axes, result: Result, colour: str = DATA) -> None:
     x, y, fit = result.scan["position_um"].to_numpy(), response(result), response(result, "fit")
     low, high = min(0.0, np.nanmin(y)), max(np.nanmax(y), 1e-9)
     axes.plot(x, y, color=colour, linewidth=1.3, label="Scan")
-    if (maxima := maxima_um(result)).size:
+    if result.spacing_um is not None:
         axes.plot(x, fit, color=FIT, linewidth=0.7, label="Eq. 8b")
-        marks = np.interp(maxima, x, np.nan_to_num(fit)) + 0.09 * (high - low)
-        axes.plot(maxima, marks, "v", color=FIT, markersize=2.6, mew=0, label="Maxima of Eq. 8b")
+        marks = maxima_marks(result, 0.09 * (high - low))
+        axes.plot(*marks, "v", color=FIT, markersize=2.6, mew=0, label="Maxima of Eq. 8b")
     axes.set(xlim=extent_um(result), ylim=(low - 0.03 * (high - low), high + 0.15 * (high - low)))
 
 

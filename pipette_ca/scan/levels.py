@@ -15,6 +15,7 @@ from pipette_ca.scan.observe import Observation
 
 # Where Fmax − Fmin is under this many SDs of the scan, there is too little dye to read.
 _READABLE_SD = 5.0
+_FAINTEST_SHARE = 0.02  # of the references' brightest part: less is its halo, not the pipette
 _BATH_SHARE = 0.05  # of Fmax − Fmin: with more light from the bath spot, [Ca] is not given
 _REST_SMOOTHING_UM = 3.0  # the resting pipette is faint, but its cone is smooth
 _SMALLEST_SHIFT_PX = 0.5
@@ -65,6 +66,8 @@ def levels_along(
         return None
     span = np.abs(fmax - fmin) + np.zeros(len(seen.distance_px))
     readable = span > _READABLE_SD * math.sqrt(np.median(seen.interior.profile.band[0]))
+    if len(images) == 2:
+        readable &= span > _FAINTEST_SHARE * np.nanpercentile(np.abs(images[1] - images[0]), 99.5)
     if seen.bath is not None:
         glow = np.abs(seen.sampler(seen.bath.image(still.active.shape)))
         readable &= glow < _BATH_SHARE * span

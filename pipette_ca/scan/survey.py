@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -32,7 +33,7 @@ class Survey:
     active: Array
     rest: Array | None
 
-    @property
+    @cached_property
     def response(self) -> Array:
         change = self.active if self.rest is None else self.active - self.rest
         return np.nan_to_num(change - robust_mean(change[::3, ::3]))

@@ -1,0 +1,33 @@
+"""``gui``."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from pipette_ca.errors import PipetteError, missing_extra
+
+
+def gui(
+    path: Annotated[
+        Path | None, Argument(metavar="[PATH]", help="A recording or a folder.")
+    ] = None,
+) -> None:
+    """Open napari with the plugin."""
+    if path is not None and not path.exists():
+        raise PipetteError(f"{path}: there is no such file or folder. Check the path.")
+    try:
+        import_module("qtpy")
+        import napari
+    except ImportError:
+        raise PipetteError(missing_extra("gui", "gui")) from None
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        raise PipetteError("gui needs a screen, and DISPLAY is not set. Use analyze, or ssh -X.")
+    from napari_pipette_ca.launch import open_in
+
+    open_in(napari.Viewer(title="pipette-ca"), path)
+    napari.run()

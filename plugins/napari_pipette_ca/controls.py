@@ -1,0 +1,92 @@
+"""Small parts that the widgets share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QWidget
+
+from napari_pipette_ca.work import notify
+from pipette_ca.errors import PipetteError
+
+
+def guarded(action: Callable[[], object]) -> None:
+    """Do something that the user asked for; what is wrong with it becomes a notification."""
+    try:
+        action()
+    except (PipetteError, OSError) as error:
+        notify(error)
+
+
+def button(text: str, action: Callable[[], object], tip: str = "") -> QPushButton:
+    pressed = QPushButton(text)
+    pressed.setToolTip(tip)
+    pressed.clicked.connect(lambda: guarded(action))
+    return pressed
+
+
+def row(*parts: QWidget | str) -> QHBoxLayout:
+    layout = QHBoxLayout()
+    layout.setSpacing(4)
+    for part in parts:
+        layout.addWidget(QLabel(part) if isinstance(part, str) else part)
+    return layout
+
+
+def plain_label(text: str = "") -> QLabel:
+    """Wrapped text in which a file name is never taken for markup."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    label.setAlignment(Qt.AlignmentFlag.AlignTop)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    return label
+
+
+class LayerChoice(QComboBox):
+    """A choice among the viewer's layers that follows as they come, go and are renamed."""
+
+    changed = Signal()
+
+    def __init__(
+        self, viewer: Any, fits: Callable[[Any], bool], nothing: str | None = None
+    ) -> None:
+        super().__init__()
+        self._viewer, self._fits, self._nothing = viewer, fits, nothing
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(8)
+        self._refill()
+        self.activated.connect(lambda _: self.changed.emit())
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
+            event.connect(self._refill)
+
+    @property
+    def layer(self) -> Any:
+        """The chosen layer, or None."""
+        return next(
+            (own for own in self._viewer.layers if str(own.unique_id) == self.currentData()), None
+        )
+
+    def choose(self, layer: Any, quietly: bool = False) -> None:
+        self.setCurrentIndex(max(0, self.findData(None if layer is None else str(layer.unique_id))))
+        if not quietly:
+            self.changed.emit()
+
+    def set_nothing(self, text: str) -> None:
+        self._nothing = text
+        self.setItemText(0, text)
+
+    def _refill(self, _: object = None) -> None:
+        before = self.currentData()
+        self.clear()
+        if self._nothing is not None:
+            self.addItem(self._nothing, None)
+        for layer in reversed(list(self._viewer.layers)):
+            if self._fits(layer):
+                self.addItem(layer.name, str(layer.unique_id))
+        self.setCurrentIndex(max(0, self.findData(before)))
+        if self.currentData() != before:
+            self.changed.emit()

@@ -1,0 +1,230 @@
+"""The Folder widget: the batch, its table and Figure 3, and a way into a doubtful recording."""
+
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QColor, QPixmap, QResizeEvent
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QFileDialog,
+    QLabel,
+    QLineEdit,
+    QProgressBar,
+    QScrollArea,
+    QTableWidget,
+    QTableWidgetItem,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from napari_pipette_ca.controls import button, guarded, plain_label, row
+from napari_pipette_ca.work import Latest
+from pipette_ca.errors import PipetteError
+from pipette_ca.flags import ROUTINE
+
+if TYPE_CHECKING:
+    from pipette_ca.batch.discover import Plan
+    from pipette_ca.batch.run import Finished
+
+_COLUMNS = ("Recording", "Pattern", "λ (µm)", "To check")
+# Dark text on these is readable in both themes.
+_FAILED, _DOUBTFUL = QColor("#F4B6A6"), QColor("#F7E3A1")
+
+
+class _Cancelled(Exception):
+    pass
+
+
+class _Picture(QScrollArea):
+    """A figure that is as wide as the dock."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.label, self._pixmap = QLabel(), QPixmap()
+        self.setWidget(self.label)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+
+    def load(self, path: Path) -> None:
+        # Not by its name, under which Qt would keep the last version.
+        self._pixmap.loadFromData(path.read_bytes())
+        self.resizeEvent(None)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        if event is not None:
+            super().resizeEvent(event)
+        if not self._pixmap.isNull():
+            ratio = self.devicePixelRatioF()
+            width = round(self.maximumViewportSize().width() * ratio)
+            scaled = self._pixmap.scaledToWidth(width, Qt.TransformationMode.SmoothTransformation)
+            scaled.setDevicePixelRatio(ratio)
+            self.label.setPixmap(scaled)
+            self.label.adjustSize()
+
+
+class FolderWidget(QWidget):
+    _progressed = Signal(int, int)
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self.viewer = napari_viewer
+        self.running = Latest(self)
+        self.finished: Finished | None = None
+        self._plan: Plan | None = None
+        self._places = Path(), Path()
+        self._stop = threading.Event()
+        self._editor: Any = None
+        self._opened: list[str] = []
+        self.folder, self.out = QLineEdit(), QLineEdit()
+        self.out.setPlaceholderText("results, in the folder")
+        self.run_button, self.cancel_button = button("Run", self.run), button("Cancel", self.cancel)
+        self.progress, self.verdict = (
+            QProgressBar(),
+            plain_label("Choose a folder, then press Run."),
+        )
+        self.table, self.figure, self.tabs = (
+            QTableWidget(0, len(_COLUMNS)),
+            _Picture(),
+            QTabWidget(),
+        )
+        self._lay_out()
+        self.table.cellClicked.connect(lambda index, _: guarded(lambda: self.open_row(index)))
+        self._progressed.connect(self._show_progress)
+        self.running.failed.connect(self._ended)
+        self.destroyed.connect(self._stop.set)
+
+    def _lay_out(self) -> None:
+        self.cancel_button.setEnabled(False)
+        self.progress.setFormat("%v of %m")
+        self.table.setHorizontalHeaderLabels(_COLUMNS)
+        self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.table.setToolTip("Click a row to open that recording.")
+        self.table.verticalHeader().hide()
+        self.table.horizontalHeader().setStretchLastSection(True)
+        self.tabs.addTab(self.table, "Recordings")
+        self.tabs.addTab(self.figure, "Figure 3")
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        for name, line in (("Folder", self.folder), ("Results", self.out)):
+            label = QLabel(name)
+            label.setMinimumWidth(48)
+            layout.addLayout(row(label, line, button("…", lambda line=line: self._browse(line))))  # type: ignore[misc]
+        layout.addLayout(row(self.run_button, self.cancel_button, self.progress))
+        layout.addWidget(self.verdict)
+        layout.addWidget(self.tabs, 1)
+        self.setMinimumWidth(370)
+
+    def _browse(self, line: QLineEdit) -> None:
+        line.setText(
+            QFileDialog.getExistingDirectory(self, "Choose a folder", line.text()) or line.text()
+        )
+
+    def run(self) -> None:
+        if not self.folder.text().strip():
+            raise PipetteError("Choose the folder of the recordings first.")
+        folder = Path(self.folder.text().strip().strip('"')).expanduser().absolute()
+        out = (
+            Path(self.out.text().strip()).expanduser()
+            if self.out.text().strip()
+            else folder / "results"
+        )
+        self._start(folder, out)
+
+    def _start(self, folder: Path, out: Path) -> None:
+        stop, report = self._stop, self._progressed.emit
+        stop.clear()
+
+        def progress(done: int, total: int) -> None:
+            if stop.is_set():
+                raise _Cancelled
+            report(done, total)
+
+        def work() -> Any:
+            from pipette_ca.batch.discover import discover
+            from pipette_ca.batch.run import Options, run_batch
+
+            plan = discover([folder], None, {})
+            if not plan.jobs:
+                raise PipetteError(f"{folder}: no recording is there. Choose another folder.")
+            try:
+                # In this process: a spawned one would run the script that started napari again.
+                return (
+                    plan,
+                    run_batch(plan, out, Options(jobs=1), progress, lambda _: None),
+                    folder,
+                    out,
+                )
+            except _Cancelled:
+                return None
+
+        self.run_button.setEnabled(False)
+        self.cancel_button.setEnabled(True)
+        self.progress.setRange(0, 0)
+        self.verdict.setText("Analysing…")
+        self.running.submit(work, self._arrived)
+
+    def cancel(self) -> None:
+        self._stop.set()
+
+    def _show_progress(self, done: int, total: int) -> None:
+        self.progress.setRange(0, total)
+        self.progress.setValue(done)
+        if done == total:
+            self.verdict.setText("Drawing Figure 3…")
+
+    def _ended(self, message: str) -> None:
+        self.run_button.setEnabled(True)
+        self.cancel_button.setEnabled(False)
+        self.progress.setMaximum(max(1, self.progress.maximum()))
+        self.verdict.setText(message)
+
+    def _arrived(self, outcome: Any) -> None:
+        if outcome is None:
+            self._ended("Cancelled. What is finished is kept, and Run goes on from there.")
+            return
+        self._plan, finished, *places = outcome
+        self.finished, self._places = finished, tuple(places)
+        self._show_progress(len(finished.results), len(finished.results))
+        self._ended(" ".join([finished.law.reason, *finished.law.notes, *finished.notes[:3]]))
+        self.figure.load(self._places[1] / "figure3.png")
+        self.table.setRowCount(len(finished.results))
+        for index, result in enumerate(finished.results):
+            doubts = result.message or ", ".join(
+                flag for flag in result.flags if flag not in ROUTINE
+            )
+            spacing = f"{result.spacing_um:.3f}" if result.spacing_um else ""
+            for column, text in enumerate(
+                (result.recording, result.pattern or "failed", spacing, doubts)
+            ):
+                item = QTableWidgetItem(text)
+                if doubts:
+                    item.setBackground(_FAILED if result.message else _DOUBTFUL)
+                    item.setForeground(QColor("black"))
+                self.table.setItem(index, column, item)
+        self.table.resizeColumnsToContents()
+
+    def open_row(self, index: int) -> None:
+        """Open the recording in the Recording widget, in place of the one opened before."""
+        assert self._plan is not None
+        job = self._plan.jobs[index]
+        dock, editor = self.viewer.window.add_plugin_dock_widget(
+            "pipette-ca", "Recording", tabify=True
+        )
+        if editor is not self._editor:
+            self._editor = editor
+            editor.saved.connect(self._saved)
+        for layer in [own for own in self.viewer.layers if str(own.unique_id) in self._opened]:
+            self.viewer.layers.remove(layer.name)
+        before = len(self.viewer.layers)
+        editor.open(job.path, self._places[0], job.members)
+        self._opened = [str(own.unique_id) for own in list(self.viewer.layers)[before:]]
+        editor.analyse()
+        dock.show()
+        dock.raise_()
+
+    def _saved(self, path: Path) -> None:
+        if self._plan is not None and path in [job.path for job in self._plan.jobs]:
+            self._start(*self._places)

@@ -1,0 +1,125 @@
+"""Between napari's layers and the library's stacks and pixel coordinates."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pipette_ca.reader import ORIGIN, Origin
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+from pipette_ca.stack import Stack
+
+
+def origin_of(image: Any) -> Origin | None:
+    """The file behind a layer, also if another reader opened it."""
+    if ORIGIN in image.metadata:
+        return image.metadata[ORIGIN]
+    path = Path(image.source.path).absolute() if image.source.path else None
+    return Origin(path, path.parent) if path and path.is_file() else None
+
+
+def _size(layer: Any, axis: int, unit: str) -> float | None:
+    """One data step along ``axis`` in ``unit``; None if the layer's own unit is no such thing."""
+    step = float(abs(layer.scale[axis])) * layer.units[axis]
+    return float(step.to(unit).magnitude) if step.check(unit) else None
+
+
+def stack_of(image: Any, point: tuple[float, ...]) -> Stack:
+    """The layer's frames. The first axis is time; any others are taken where the sliders are."""
+    if image.rgb:
+        raise PipetteError(
+            f"{image.name}: it is a colour image. Right-click the layer, choose Split RGB, and "
+            "pick the dye's channel."
+        )
+    data = image.data[0] if image.multiscale else image.data
+    time = _time_axis(image) or 0
+    if isinstance(data, Stack):
+        stack = data
+    elif image.ndim <= 3:
+        stack = Stack.from_array(data, image.name)
+    else:
+        here = np.clip(np.round(image.world_to_data(point)), 0, np.array(data.shape) - 1).astype(
+            int
+        )
+
+        def read(start: int, stop: int, rows: slice) -> Array:
+            index = (
+                slice(start, stop) if k == time else int(here[k]) for k in range(image.ndim - 2)
+            )
+            return np.asarray(data[(*index, rows)])
+
+        stack = Stack(image.name, (data.shape[time], *data.shape[-2:]), np.dtype(data.dtype), read)
+    size, source = _size(image, -1, "um"), "the layer's scale"
+    if size is None and image.scale[-1] != 1:
+        size, source = float(abs(image.scale[-1])), "the layer's scale, taken as µm"
+    if size and not np.isclose(_size(image, -2, "um") or abs(image.scale[-2]), size, rtol=0.01):
+        size = None
+    if stack.pixel_size_um is None and size:
+        stack = replace(stack, pixel_size_um=size, pixel_size_source=source)
+    if stack.frame_interval_s is None and image.ndim > 2:
+        stack = replace(stack, frame_interval_s=_size(image, time, "s"))
+    return stack
+
+
+def _time_axis(image: Any) -> int | None:
+    shape = (image.data[0] if image.multiscale else image.data).shape
+    return next((axis for axis in range(image.ndim - 2) if shape[axis] > 1), None)
+
+
+def frame_at(image: Any, point: tuple[float, ...]) -> int:
+    """The frame that the time slider shows."""
+    time = _time_axis(image)
+    if time is None or len(point) < image.ndim:
+        return 0
+    return max(0, round(image.world_to_data(point)[time]))
+
+
+def show_frame(viewer: Any, image: Any, frame: int) -> None:
+    if (time := _time_axis(image)) is not None:
+        world = image.data_to_world(np.where(np.arange(image.ndim) == time, frame, 0))
+        viewer.dims.set_point(viewer.dims.ndim - image.ndim + time, world[time])
+
+
+def _world_factor(source: Any, target: Any) -> Array:
+    """From one layer's world units to another's, for (y, x). They may be nm and µm."""
+    pairs = zip(source.units[-2:], target.units[-2:], strict=True)
+    return np.array([(1 * a).to(b).magnitude if (1 * a).check(b) else 1.0 for a, b in pairs])
+
+
+def _carried(points_yx: Array, source: Any, target: Any) -> Array:
+    """Data coordinates (y, x) of one layer as those of another, through the world."""
+    factor, carried = _world_factor(source, target), []
+    for point in points_yx:
+        world = np.array(source.data_to_world(np.r_[np.zeros(source.ndim - 2), point[-2:]]))[-2:]
+        carried.append(target.world_to_data(np.r_[np.zeros(target.ndim - 2), world * factor])[-2:])
+    return np.reshape(carried, (-1, 2))
+
+
+def to_pixels(vertices: Array, shapes: Any, image: Any) -> Array:
+    """A shape's vertices as the image's (x, y)."""
+    return _carried(vertices, shapes, image)[:, ::-1]
+
+
+def from_pixels(points_xy: Array, image: Any, layer: Any) -> Array:
+    return _carried(np.asarray(points_xy)[:, ::-1], image, layer)
+
+
+def last_shape(shapes: Any, lines: bool) -> int | None:
+    """The selected or else the newest line, or area."""
+    fitting = [k for k, kind in enumerate(shapes.shape_type) if (kind in ("line", "path")) == lines]
+    selected = [k for k in fitting if k in shapes.selected_data]
+    return max(selected or fitting, default=None)
+
+
+def placed_like(image: Any, ndim: int = 2) -> dict[str, Any]:
+    """Options that lay a new layer over the image's last ``ndim`` axes, with its units."""
+    affine = np.array(image.affine.affine_matrix)[-ndim - 1 :, -ndim - 1 :]
+    return {
+        "scale": tuple(image.scale[-ndim:]),
+        "translate": tuple(image.translate[-ndim:]),
+        "rotate": np.array(image.rotate)[-ndim:, -ndim:],
+        "affine": affine,
+        "units": tuple(image.units[-ndim:]),
+    }

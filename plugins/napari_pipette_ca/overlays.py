@@ -1,0 +1,171 @@
+"""What the widget draws over the image, and reads back: the line, the spots and the background."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+from qtpy.QtCore import QObject, Signal
+
+from napari_pipette_ca import layers
+from napari_pipette_ca.controls import LayerChoice
+from pipette_ca.arrays import Array
+
+#: Marks, in its metadata, a layer that the widget made, with what it is for.
+ROLE = "pipette_ca_role"
+_SPOT_SIZE_PX = 2.5
+
+
+class Overlays(QObject):
+    #: The line is being dragged, or has been let go of.
+    line_moving = Signal()
+    line_settled = Signal()
+    background_changed = Signal()
+
+    def __init__(self, parent: QObject, viewer: Any) -> None:
+        super().__init__(parent)
+        self._viewer = viewer
+        self._watched: Any = None
+        self._drawing = False
+        self.choice = LayerChoice(
+            viewer,
+            lambda own: isinstance(own, Shapes) and own.metadata.get(ROLE) != "background",
+            "none",
+        )
+        self.choice.changed.connect(self._chosen)
+        viewer.layers.events.removed.connect(self._removed)
+
+    def own(self, role: str) -> Any:
+        return next((own for own in self._viewer.layers if own.metadata.get(ROLE) == role), None)
+
+    def line_px(self, image: Any) -> Array | None:
+        """The line as (x, y) in the image's pixels, to the precision of a saved ROI."""
+        shapes = self.choice.layer
+        index = None if shapes is None else layers.last_shape(shapes, lines=True)
+        if index is None:
+            return None
+        return layers.to_pixels(shapes.data[index], shapes, image).astype(np.float32).astype(float)
+
+    def show_line(self, image: Any, points: Array | None, width_px: float) -> None:
+        """Draw the line as wide as the band that is sampled, ready to be dragged."""
+        self._drawing = True
+        try:
+            shapes = self._layer(
+                "axis", image, self._viewer.add_shapes, opacity=0.25, edge_color="#56B4E9"
+            )
+            shapes.selected_data = set()
+            shapes.data = []
+            self.choice.choose(shapes, quietly=True)
+            self._watch()
+            if points is not None:
+                shapes.add_paths([layers.from_pixels(points, image, shapes)], edge_color="#56B4E9")
+            self.show_width(image, width_px)
+            self._viewer.layers.selection.active = shapes
+            shapes.mode = "add_polyline" if points is None else "direct"
+            shapes.selected_data = set(range(len(shapes.data)))
+        finally:
+            self._drawing = False
+
+    def show_width(self, image: Any, width_px: float) -> None:
+        if (shapes := self.choice.layer) is not None:
+            ends = layers.from_pixels(np.array([(0, 0), (width_px, 0)]), image, shapes)
+            width = float(np.hypot(*(ends[1] - ends[0])))
+            if not shapes.data or not np.allclose(shapes.edge_width, width):
+                shapes.edge_width = [width] * len(shapes.data)
+                shapes.current_edge_width = width
+
+    def show_spots(self, image: Any, points: Array) -> None:
+        active = self._viewer.layers.selection.active
+        if len(points) or self.own("spots") is not None:
+            spots = self._layer("spots", image, self._viewer.add_points)
+            spots.data = layers.from_pixels(np.reshape(points, (-1, 2)), image, spots)
+            if len(points):
+                spots.size, spots.face_color, spots.border_color = (
+                    _SPOT_SIZE_PX,
+                    "transparent",
+                    "#E8730C",
+                )
+                spots.border_width, spots.selected_data = 0.2, set()
+            self._viewer.layers.selection.active = active
+
+    def start_background(self, image: Any) -> None:
+        shapes = self._layer(
+            "background",
+            image,
+            self._viewer.add_shapes,
+            face_color="transparent",
+            edge_color="#2BD49B",
+        )
+        shapes.events.data.connect(self._background_drawn)
+        self._viewer.layers.selection.active = shapes
+        shapes.mode = "add_rectangle"
+
+    def background_px(self, image: Any) -> tuple[float, ...] | None:
+        shapes = self.own("background")
+        outline = None if shapes is None else region_px(shapes, image)
+        return (
+            None
+            if outline is None
+            else (*outline.min(axis=0).tolist(), *outline.max(axis=0).tolist())
+        )
+
+    def clear(self) -> None:
+        """Take away what belonged to another recording."""
+        self._drawing = True
+        self.choice.choose(None, quietly=True)
+        self._watch()
+        for layer in [
+            own
+            for own in self._viewer.layers
+            if own.metadata.get(ROLE) in ("axis", "spots", "background")
+        ]:
+            self._viewer.layers.remove(layer.name)
+        self._drawing = False
+
+    def _layer(self, role: str, image: Any, add: Any, **options: Any) -> Any:
+        found = self.own(role)
+        if found is None:
+            found = add(
+                name=role, ndim=2, metadata={ROLE: role}, **layers.placed_like(image), **options
+            )
+        return found
+
+    def _chosen(self) -> None:
+        self._watch()
+        self._settled()
+
+    def _watch(self) -> None:
+        for layer, act in ((self._watched, "disconnect"), (self.choice.layer, "connect")):
+            if layer is not None:
+                getattr(layer.events.set_data, act)(self._moving)
+                for name in ("data", "scale", "translate", "rotate", "affine"):
+                    getattr(getattr(layer.events, name), act)(self._settled)
+        self._watched = self.choice.layer
+
+    def _moving(self, _: Any = None) -> None:
+        if not self._drawing:
+            self.line_moving.emit()
+
+    def _settled(self, event: Any = None) -> None:
+        if not self._drawing and not str(getattr(event, "action", "")).endswith("ing"):
+            self.line_settled.emit()
+
+    def _background_drawn(self, event: Any) -> None:
+        if not str(event.action).endswith("ing"):
+            self.background_changed.emit()
+
+    def _removed(self, event: Any) -> None:
+        if not self._drawing and event.value.metadata.get(ROLE) == "background":
+            self.background_changed.emit()
+
+
+def region_px(shapes: Any, image: Any) -> Array | None:
+    """The outline (x, y) of a Shapes layer's area, in the image's pixels."""
+    index = layers.last_shape(shapes, lines=False)
+    if index is None:
+        return None
+    corners = layers.to_pixels(shapes.data[index], shapes, image)
+    if shapes.shape_type[index] != "ellipse":
+        return corners
+    turn = np.linspace(0, 2 * np.pi, 48)[:, None]
+    across, down = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+    return corners.mean(axis=0) + np.cos(turn) * across + np.sin(turn) * down

@@ -1,0 +1,123 @@
+"""The widget's kymograph and scan. Their artists are kept and updated, which is what is quick."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.widgets import SpanSelector
+from napari.utils.theme import get_theme
+from qtpy.QtCore import Signal
+
+from pipette_ca.arrays import Array
+from pipette_ca.report import panels
+from pipette_ca.report.style import COLOUR_MAP
+
+if TYPE_CHECKING:
+    from pipette_ca.record import Result
+
+# These stand out on the colour map and on both themes.
+_FIT, _WINDOW, _CURSOR = "#E8730C", "#56B4E9", "#2BD49B"
+
+
+class Plots(FigureCanvasQTAgg):
+    #: The stationary window was dragged: its start and end in seconds.
+    window_chosen = Signal(float, float)
+
+    def __init__(self) -> None:
+        super().__init__(Figure((3.6, 3.4)))
+        self.setMinimumSize(300, 250)
+        grid = {"left": 0.17, "right": 0.97, "top": 0.97, "bottom": 0.14, "hspace": 0.07}
+        self.above, self.below = self.figure.subplots(2, sharex=True, gridspec_kw=grid)
+        self.image = self.above.imshow(
+            [[np.nan]], cmap=COLOUR_MAP.with_extremes(bad="none"), norm=panels.colour_scale(),
+            aspect="auto", interpolation="nearest",
+        )  # fmt: skip
+        self.cursor_line = self.above.axhline(0, color=_CURSOR, linewidth=1.2)
+        (self.scan,) = self.below.plot([], [], linewidth=1.6)
+        (self.fit,) = self.below.plot([], [], color=_FIT, linewidth=1.1)
+        (self.maxima,) = self.below.plot([], [], "v", color=_FIT, markersize=4)
+        self.legend = self.below.legend(
+            [self.scan, self.fit], ["Scan", "Eq. 8b"], loc="upper right", frameon=False, fontsize=8,
+            ncols=2, borderaxespad=0, handlelength=1.2, columnspacing=0.8,
+        )  # fmt: skip
+        self.span = SpanSelector(
+            self.above,
+            lambda start, stop: self.window_chosen.emit(float(start), float(stop)),
+            "vertical",
+            interactive=True,
+            drag_from_anywhere=True,
+            ignore_event_outside=False,
+            props={"facecolor": _WINDOW, "alpha": 0.12},
+            handle_props={"color": _WINDOW, "linewidth": 1.2},
+        )
+        self.above.set_ylabel("Time (s)", fontsize=8)
+        self.below.set_ylabel("ΔF (counts)", fontsize=8)
+        self.below.set_xlabel("Distance from the tip (µm)", fontsize=8)
+        for axis in (self.above.yaxis, self.below.yaxis, self.below.xaxis):
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        self.clear()
+
+    def set_theme(self, name: str) -> None:
+        theme = get_theme(name)
+        ink, paper = theme.text.as_hex(), theme.background.as_hex()
+        self.figure.set_facecolor(paper)
+        for axes in (self.above, self.below):
+            axes.set_facecolor(paper)
+            axes.tick_params(colors=ink, labelsize=8)
+            axes.spines[:].set_color(ink)
+        inked: list[Any] = [self.scan, self.legend.legend_handles[0], *self.legend.get_texts()]
+        for artist in (
+            *inked,
+            self.above.yaxis.label,
+            self.below.yaxis.label,
+            self.below.xaxis.label,
+        ):
+            artist.set_color(ink)
+        self.draw_idle()
+
+    def clear(self) -> None:
+        self.image.set_data([[np.nan]])
+        self.span.set_visible(False)
+        self.above.set_ylim(1, 0)
+        self.show_scan(np.array([0, 10.0]), np.full(2, np.nan))
+
+    def show_scan(self, x_um: Array, y: Array) -> None:
+        """A scan without a fit: the last one's would not be its own."""
+        self.scan.set_data(x_um, y)
+        self.fit.set_data([], [])
+        self.maxima.set_data([], [])
+        finite = y[np.isfinite(y)]
+        low, high = finite.min(initial=0), finite.max(initial=1)
+        self.below.set(xlim=(x_um[0], max(x_um[-1], x_um[0] + 1e-3)))
+        self.below.set(ylim=(low - 0.04 * (high - low), high + 0.18 * (high - low)))
+        self.draw_idle()
+
+    def show_kymograph(self, rows: Array, extent: tuple[float, float, float, float]) -> None:
+        limits = self.below.get_xlim()
+        self.image.set_data(rows)
+        self.image.set_extent(extent)
+        self.above.set(xlim=limits, ylim=extent[2:])
+        self.draw_idle()
+
+    def show_result(self, result: "Result") -> None:
+        if result.pictures is None or result.pictures.kymograph is None:
+            self.clear()
+            return
+        x, fit = result.scan["position_um"].to_numpy(), panels.response(result, "fit")
+        self.show_scan(x, panels.response(result))
+        self.fit.set_data(x, fit)
+        self.maxima.set_data(*panels.maxima_marks(result, 0.07 * np.ptp(self.below.get_ylim())))
+        self.below.set_ylabel(panels.response_label(result))
+        self.show_kymograph(*panels.kymograph_image(result, result.pictures))
+        half = (result.frame_interval_s or 0) / 2
+        self.span.extents = (
+            (result.stationary_start_s or 0) - half,
+            (result.stationary_stop_s or 0) + half,
+        )
+        self.span.set_visible(True)
+
+    def show_time(self, time_s: float) -> None:
+        self.cursor_line.set_ydata([time_s, time_s])
+        self.draw_idle()
