@@ -188,3 +188,14 @@ def test_the_bound_falls_as_the_root_of_the_photons():
     assert spacing_bound(pure) / spacing_bound(replace(pure, photons=800)) == pytest.approx(
         2, rel=0.01
     )
+
+
+def test_a_spot_between_even_ones_makes_a_short_row_irregular():
+    places = (2, 4, 6, 8, 10, 11.05, 12.1)
+    result = analyse(replace(ROW, spots_um=places, spacing_um=None, spot_shape="gaussian"))
+    assert (result.pattern, result.n_spots) == ("irregular", 7)
+
+
+def test_a_shallow_row_with_sharp_ends_is_not_pulled_by_them():
+    scene = random_scene("shallow", 7300, spacing_um=3.3, row_end=0.04, reach_um=6)
+    assert analyse(scene).spacing_um == pytest.approx(3.3, rel=0.015)

@@ -29,6 +29,7 @@ _PRIORS = {
     "bow": (0.0, 0.15),
 }
 _END_DOUBT = 0.1
+_MISPLACED = 0.08  # spacings
 # However many photons there are, no spot is taken to have the model's shape more closely than this.
 _SHAPE_DOUBT = 0.003
 
@@ -155,8 +156,10 @@ def _bounded(value: float, limit: float) -> float:
     return min(limit, max(-limit, value))
 
 
-def fit_eq8b(scan: Profile, row: Row, height: float) -> Fit:
-    """Refine ``row``, whose spots have about this ``height``."""
+def _first_fit(
+    scan: Profile, row: Row, height: float
+) -> tuple[_Model, slice, dict[str, float], Array]:
+    """The model around ``row``, the samples that it uses, and its parameters and residuals."""
     reach = _BEYOND_SPACINGS * row.spacing_um
     start, stop = np.searchsorted(scan.x_um, [row.first_um - reach, row.positions_um[-1] + reach])
     profile = scan.cut(start, stop)
@@ -172,7 +175,17 @@ def fit_eq8b(scan: Profile, row: Row, height: float) -> Fit:
     p = {"stretch": 1.0, "shift": 1.0} | {name: mean for name, (mean, _) in _PRIORS.items()}
     p["log_kappa"] = math.log(np.clip(height / (pedestal + 1e-9 * height), 0.1, 5))
     p, result = model.minimize(p)
-    misfit = max(1.0, float(np.mean(result.residual[: len(profile)] ** 2)))
+    return model, slice(start, stop), p, result.residual[: len(profile)]
+
+
+def fit_eq8b(scan: Profile, row: Row, height: float) -> Fit:
+    """Refine ``row``, whose spots have about this ``height``."""
+    model, used, p, residual = _first_fit(scan, row, height)
+    # The ends of a shallow row pull the search outward, and the doubts were placed by its guess.
+    moved = np.abs(model.row(p).positions_um - row.positions_um).max() / row.spacing_um
+    if _MISPLACED < moved < 0.5:
+        model, used, p, residual = _first_fit(scan, model.row(p), height)
+    profile, misfit = model.profile, max(1.0, float(np.mean(residual**2)))
     choices = [replace(model, scatter=scatter, misfit=misfit) for scatter in _HEIGHT_SCATTERS]
     model = min(choices, key=lambda choice: _surprise(choice, p))
     p, result = model.minimize(p)
@@ -184,7 +197,7 @@ def fit_eq8b(scan: Profile, row: Row, height: float) -> Fit:
         math.exp(_bounded(p["log_kappa"], 7)),
         bool(result.success) and abs(p["stretch"] - 1) < 0.2 and abs(p["shift"] - 1) < 0.4,
         error * fitted.spacing_um if result.errorbars and math.isfinite(error) else None,
-        slice(start, stop),
+        used,
         profile,
         model.columns(p) @ weights,
         float(np.sum(residual[: len(profile)] ** 2)),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import interpolate, ndimage, signal
@@ -61,14 +62,15 @@ def pick_peaks(profile: Profile, between_um: tuple[float, float]) -> Peaks:
         smooth = ndimage.gaussian_filter1d(profile.y, sigma, mode="nearest")
         variance = ndimage.gaussian_filter1d(spread, sigma, mode="nearest")
         sd = np.sqrt(variance / (2 * math.sqrt(math.pi) * math.hypot(sigma, 0.6)))
-        index, shape = signal.find_peaks(smooth, prominence=_PROMINENCE_SD * sd, width=0)
-        flanks = profile.x_um[0] + np.c_[shape["left_ips"], shape["right_ips"]] * profile.step_um
+        index, shape = signal.find_peaks(smooth, prominence=_PROMINENCE_SD * sd)
+        flanks = profile.x_um[0] + _flanks(smooth, index) * profile.step_um
+        finer = list(found)
         for i, prominence, (left, right) in zip(index, shape["prominences"], flanks, strict=True):
             x, fwhm = float(profile.x_um[i]), right - left
             width = fwhm / profile.step_um
             sharp = width < _SHARP_BLURS * FWHM_PER_SIGMA * blur
             distinct = prominence > _SMALLEST_RELIEF * smooth[i] and width < len(profile) / 5
-            new = all(abs(x - other) > max(fwhm, wide) / 2 for other, wide, _ in found)
+            new = all(abs(x - other) > max(fwhm, wide) / 2 for other, wide, _ in finer)
             # Where calcium enters, any profile rises from nothing. That flank makes no spot.
             free = (
                 between_um[0] < left + profile.blur_um and right - profile.blur_um < between_um[1]
@@ -76,6 +78,17 @@ def pick_peaks(profile: Profile, between_um: tuple[float, float]) -> Peaks:
             if (sharp or distinct) and new and free:
                 found.append((x, fwhm, prominence))
     return Peaks(*np.reshape(sorted(found), (-1, 3)).T)
+
+
+def _flanks(smooth: Array, index: Array) -> Array:
+    """Where each peak has half its height over the troughs next to it, as (left, right)."""
+    if index.size == 0:
+        return np.empty((0, 2))
+    bounds = np.r_[0, index, len(smooth) - 1]
+    troughs = np.array([a + smooth[a : b + 1].argmin() for a, b in pairwise(bounds)])
+    height = smooth[index] - np.maximum(smooth[troughs[:-1]], smooth[troughs[1:]])
+    bases = (height, troughs[:-1].copy(), troughs[1:].copy())
+    return np.transpose(signal.peak_widths(smooth, index, prominence_data=bases)[2:])
 
 
 def spline_basis(x: Array, knot_spacing: float) -> Array:
