@@ -1,22 +1,27 @@
 # Each target sets up what it needs in .venv. Without make, see the README.
 PYTHON ?= python3
 BIN := .venv/bin
+# The napari tests open real windows: on Linux, on a screen of their own.
+SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1400x900x24")
 
-.PHONY: run test lint
+.PHONY: run test lint system
 
 run: .venv/.run
 	$(BIN)/pipette-ca analyze sample_data -o results
 
-test: .venv/.test
-	$(BIN)/pytest -n 2 $(ARGS)
+test: .venv/.test system
+	$(SCREEN) $(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+system:
+	@bash .ci/system-packages
+
 $(BIN)/pip:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv .venv || { bash .ci/system-packages python3-venv && $(PYTHON) -m venv .venv; }
 
 .venv/.run: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .

@@ -69,7 +69,7 @@ def plan(
         "plan.png"
     ),
 ) -> None:
-    """Predict what your microscope can resolve, and which currents test the law."""
+    """Predict what you can resolve, and which currents to use."""
     from pipette_ca import planning
     from pipette_ca.io.resolve import overrides_from, pixel_size_of, settings_alone
     from pipette_ca.report.plan_figure import write_plan

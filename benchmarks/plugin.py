@@ -1,0 +1,70 @@
+"""How soon the napari plugin answers when the line moves, on a usual recording.
+
+    xvfb-run -a python benchmarks/plugin.py [--data FOLDER]
+"""
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import napari
+import numpy as np
+from qtpy.QtWidgets import QApplication
+from usual import write_usual
+
+from pipette_ca import analyze
+
+MOVES = 15
+
+
+def until(done: Callable[[], object]) -> float:
+    """Run the event loop until ``done``, and give the time."""
+    while not done():
+        QApplication.processEvents()
+        time.sleep(0.001)
+    return time.perf_counter()
+
+
+def measure(path: Path) -> None:
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    widget = viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")[1]
+    widget.open(path)
+    widget.find_pipette()
+    until(lambda: widget.analysis and not widget.fitting.busy)
+    # For each drawing of the plots: when it ended, and whether it had the fit in it.
+    drawn: list[tuple[float, bool]] = []
+    widget.plots.mpl_connect(
+        "draw_event", lambda _: drawn.append((time.perf_counter(), len(widget.plots.fit.get_xdata()) > 0))
+    )
+    line, rng = viewer.layers["axis"].data[0], np.random.default_rng(0)
+    scans, fits, anew = [], [], []
+    for _ in range(MOVES):
+        until(lambda: drawn and drawn[-1][1] and not widget.previews.busy)
+        drawn.clear()
+        moved = line + rng.normal(0, 0.5, line.shape)
+        start = time.perf_counter()
+        viewer.layers["axis"].data = [moved]
+        until(lambda: drawn and drawn[-1][1])
+        scans.append(drawn[0][0] - start)
+        fits.append(drawn[-1][0] - start)
+        start = time.perf_counter()
+        analyze(path, line=moved[:, ::-1])
+        anew.append(time.perf_counter() - start)
+    viewer.close()
+    print("| After letting go | Median | Slowest | Share of `analyze` on the same line |")
+    print("| --- | --- | --- | --- |")
+    for name, times in (("the scan is redrawn", scans), ("the fit is drawn", fits)):
+        median = statistics.median(times)
+        share = median / statistics.median(anew)
+        print(f"| {name} | {1e3 * median:.0f} ms | {1e3 * max(times):.0f} ms | {share:.2f} |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="where to keep the simulated recording")
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(write_usual((parser.parse_args().data or Path(scratch)) / "day" / "step_5nA.tif", 0))

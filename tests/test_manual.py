@@ -1,0 +1,44 @@
+"""The manual's examples run, and its reference is complete."""
+
+import re
+
+import pytest
+from conftest import ROOT
+from typer.main import get_command
+
+import pipette_ca
+from pipette_ca.cli import app
+from pipette_ca.flags import FLAGS
+from pipette_ca.record import KINETICS_COLUMNS, SCAN_COLUMNS, SPOT_COLUMNS, Summary
+from pipette_ca.settings import Settings
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+
+
+def text(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", ["README.md", "theory.md"])
+def test_python_examples_print_what_they_say(page, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    (example,) = re.findall(r"```python\n(.*?)```", text(page), re.S)
+    exec(example, {})
+    promised = re.findall(r"^print\(.*  # (.*)$", example, re.M)
+    assert promised
+    assert capsys.readouterr().out.splitlines() == promised
+
+
+def test_the_reference_names_everything():
+    commands = get_command(app).commands
+    names = {*commands, *FLAGS, *pipette_ca.__all__, *SCAN_COLUMNS, *SPOT_COLUMNS, *KINETICS_COLUMNS}
+    names |= {key.split(".")[1] for key in Settings().flat()} | set(Summary(recording="").row())
+    names |= {o for c in commands.values() for p in c.params for o in p.opts[:1] if o[0] == "-"}
+    assert not names - set(re.findall(r"[\w-]+", text("reference.md")))
+    assert not set(pipette_ca.theory.__all__) - set(re.findall(r"\w+", text("theory.md")))
+
+
+def test_links_lead_somewhere():
+    for page, path in PAGES.items():
+        for target in re.findall(r"\]\(([^)#]+)", text(page)):
+            assert (path.parent / target).exists(), f"{page}: {target}"
