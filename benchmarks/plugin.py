@@ -1,6 +1,6 @@
 """How soon the napari plugin answers when the line moves, on a usual recording.
 
-    xvfb-run -a python benchmarks/plugin.py [--data FOLDER]
+xvfb-run -a python benchmarks/plugin.py [--data FOLDER]
 """
 
 import argparse
@@ -38,7 +38,8 @@ def measure(path: Path) -> None:
     # For each drawing of the plots: when it ended, and whether it had the fit in it.
     drawn: list[tuple[float, bool]] = []
     widget.plots.mpl_connect(
-        "draw_event", lambda _: drawn.append((time.perf_counter(), len(widget.plots.fit.get_xdata()) > 0))
+        "draw_event",
+        lambda _: drawn.append((time.perf_counter(), len(widget.plots.fit.get_xdata()) > 0)),
     )
     line, rng = viewer.layers["axis"].data[0], np.random.default_rng(0)
     scans, fits, anew = [], [], []
@@ -67,4 +68,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="where to keep the simulated recording")
     with tempfile.TemporaryDirectory() as scratch:
-        measure(write_usual((parser.parse_args().data or Path(scratch)) / "day" / "step_5nA.tif", 0))
+        measure(
+            write_usual((parser.parse_args().data or Path(scratch)) / "day" / "step_5nA.tif", 0)
+        )

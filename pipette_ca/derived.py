@@ -15,7 +15,7 @@ from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.deconvolution import deconvolve
 from pipette_ca.inputs import Inputs
 from pipette_ca.io.atomic import replacing
-from pipette_ca.io.tiff_out import write_stack
+from pipette_ca.io.tiff_out import is_derived, write_stack
 from pipette_ca.scan.sharpen import PEDESTAL_SD
 from pipette_ca.settings import DEFAULT_SOURCE
 from pipette_ca.stack import Stack
@@ -94,6 +94,11 @@ def write_derived(
     sources = [*inputs.stack.files, *inputs.settings.referenced_files()]
     if path.exists() and any(path.samefile(source) for source in sources):
         raise PipetteError(f"{path}: this is an input, and stays as it is. Give -o another name.")
+    if path.is_file() and path.stat().st_size and not is_derived(path):
+        raise PipetteError(
+            f"{path}: this file is not one that pipette-ca derived, so it is not replaced. "
+            "Give -o another name."
+        )
 
     def frames() -> Iterator[Array]:
         for first, chunk in stack.chunks(at_least=thread_count()):
@@ -109,5 +114,6 @@ def write_derived(
             stack.dtype,
             pixel_size_um=inputs.pixel_size_um,
             frame_interval_s=None if assumed else inputs.settings.camera.frame_interval_s,
+            derived=True,
             simulated=stack.simulated or inputs.settings.experiment.simulated,
         )

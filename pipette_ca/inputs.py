@@ -67,19 +67,26 @@ def load_inputs(
             f"{source}: Fmin equals Fmax. Give the Ca-free and the Ca-saturated level."
         )
     references = References(fmin, fmax, calibration.dynamic_range)
-    psf = load_psf(settings, camera.pixel_size_um, stack.name)
+    psf = load_psf(settings, camera.pixel_size_um, stack)
     return Inputs(
         stack, settings, camera.pixel_size_um, times, psf, 0.0 if dark is None else dark, references
     )
 
 
-def load_psf(settings: Settings, pixel_size_um: float, name: str) -> Psf:
+def load_psf(settings: Settings, pixel_size_um: float, stack: Stack) -> Psf:
     if (bead := settings.optics.bead_image) is not None:
-        return measured_psf(mean_image(open_reference(bead, settings)), str(bead))
+        image = open_reference(bead, settings)
+        sizes = (pixel_size_um, stack.pixel_size_um or pixel_size_um)
+        if image.pixel_size_um and not np.isclose(image.pixel_size_um, sizes, rtol=0.03).any():
+            raise PipetteError(
+                f"{bead}: its pixels are {image.pixel_size_um:.4g} µm, but those of {stack.name} "
+                f"are {pixel_size_um:.4g} µm. Image the bead with the same objective and binning."
+            )
+        return measured_psf(mean_image(image), str(bead))
     try:
         return model_psf(settings.optics, pixel_size_um)
     except PipetteError as error:
-        raise PipetteError(f"{name}: {error}") from None
+        raise PipetteError(f"{stack.name}: {error}") from None
 
 
 def mean_image(stack: Stack) -> Array:

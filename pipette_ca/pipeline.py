@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pipette_ca.describe import columns, pictures, tables
+from pipette_ca.errors import PipetteError
 from pipette_ca.fit.pattern import classify
 from pipette_ca.inputs import Inputs, load_inputs
 from pipette_ca.io.resolve import open_recording, overrides_from, settings_for
@@ -37,6 +38,10 @@ def analyze(
     The keywords are the command's flags; ``line`` is a list of (x, y). The protocol, sheet and
     line that lie beside the recording are used. Bad input raises ``PipetteError``.
     """
+    if not isinstance(path, str | Path) or not isinstance(protocol, str | Path | None):
+        raise PipetteError(
+            "analyze takes the path of a recording, and the path or name of a protocol."
+        )
     overrides = overrides_from(
         pixel_size_um=pixel_size_um,
         frame_interval_s=frame_interval_s,

@@ -46,6 +46,8 @@ class Stack:
     @classmethod
     def from_array(cls, frames: Any, name: str = "array", **metadata: Any) -> "Stack":
         """Wrap one frame or a stack. Lazy arrays (memory maps, Dask, Zarr) stay lazy."""
+        if isinstance(frames, str | Path):
+            raise PipetteError(f"{frames}: give frames, not a path. read_stack opens it.")
         if not hasattr(frames, "shape"):
             frames = np.asarray(frames)
         if len(frames.shape) == 2:

@@ -199,3 +199,27 @@ def test_a_spot_between_even_ones_makes_a_short_row_irregular():
 def test_a_shallow_row_with_sharp_ends_is_not_pulled_by_them():
     scene = random_scene("shallow", 7300, spacing_um=3.3, row_end=0.04, reach_um=6)
     assert analyse(scene).spacing_um == pytest.approx(3.3, rel=0.015)
+
+
+@pytest.mark.parametrize(("spacing_um", "resolved"), [(0.85, False), (1.05, False), (2.6, True)])
+def test_a_row_too_fine_for_the_pixels_gives_no_aliased_spacing(spacing_um, resolved):
+    scene = replace(spaced(spacing_um, round(12 / spacing_um)), photons=400)
+    binned = np.asarray(record(scene, 0)).reshape(40, 12, 4, 30, 4).sum(axis=(2, 4))
+    result = analyse(binned, camera__pixel_size_um=0.64)
+    assert result.spacing_um == (pytest.approx(spacing_um, rel=0.02) if resolved else None)
+
+
+@pytest.mark.parametrize("stepped", [False, True])
+def test_two_responses_in_one_recording_are_flagged(stepped):
+    first, second = (np.asarray(record(scene, 0)) for scene in (ROW, spaced(1.2, 8)))
+    movie = np.concatenate([first[:32], second[20:32], second[20:]] if stepped else [first, second])
+    result = analyse(movie)
+    assert "several_responses" in result.flags
+    assert result.spacing_um == pytest.approx(1.2 if stepped else 2, rel=0.01)
+    chosen = analyse(movie, scan__window_s=(2, 3) if stepped else (6, 7))
+    assert chosen.spacing_um == pytest.approx(2 if stepped else 1.2, rel=0.01)
+
+
+def test_a_line_drawn_backwards_is_flagged():
+    result = analyse(ROW, scan__line_px=ROW.line_px(15)[::-1])
+    assert (result.n_spots, "line_reversed" in result.flags) == (5, True)

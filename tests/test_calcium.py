@@ -97,3 +97,23 @@ def test_an_incomplete_or_mismatched_calibration_is_named(tmp_path):
     small = save(tmp_path / "fmax.tif", np.ones((2, 9, 9), np.uint16))
     with pytest.raises(PipetteError, match=r"fmax\.tif: its frames are 9 x 9"):
         analyse(ROW, calibration__fmax=small)
+
+
+def test_a_calibration_that_runs_against_the_response_gives_no_calcium(tmp_path):
+    right = references(tmp_path, HALF_BOUND)
+    swapped = dict(zip(right, reversed(right.values()), strict=True))
+    for wrong in (swapped, {"calibration__dynamic_range": 0.1}):
+        result = analyse(HALF_BOUND, **wrong)
+        assert "calibration_mismatch" in result.flags
+        assert result.scan["calcium_uM"].isna().all()
+
+
+def test_a_bead_with_other_pixels_is_refused(tmp_path):
+    y, x = np.indices((31, 31)) - 15
+    bead = (100 + 3000 * np.exp(-(x**2 + y**2) / 2)).astype(np.uint16)[None]
+    same, other = (
+        save(tmp_path / f"{size}.tif", bead, pixel_size_um=size) for size in (0.16, 0.065)
+    )
+    assert analyse(ROW, optics__bead_image=same).bath_fwhm_um == pytest.approx(1.6, rel=0.03)
+    with pytest.raises(PipetteError, match=r"its pixels are 0\.065"):
+        analyse(ROW, optics__bead_image=other)

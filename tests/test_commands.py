@@ -177,3 +177,15 @@ def test_the_pixel_size_from_a_real_micrometer(shared, command):
     _, output, errors = command("pixel-size", shared / "real/periodic/stage_micrometer_20x.tif")
     assert float(output.split("=")[1]) == pytest.approx(0.32365, rel=0.003)
     assert "does not agree" in errors
+
+
+def test_derived_stacks_replace_no_recording_and_are_not_taken_for_one(tmp_path, command, analyzed):
+    one, other = (save(tmp_path / "in" / f"step_{current}nA.tif") for current in (5, 7))
+    before = other.read_bytes()
+    assert "not replaced" in command("deconvolve", one, "-o", other)[2]
+    assert other.read_bytes() == before
+    sharp = tmp_path / "in/sharp_5nA.tif"
+    for _ in range(2):
+        assert command("deconvolve", one, "-o", sharp, "--pixel-size", "0,16")[0] == 0
+    assert list(analyzed(tmp_path / "in").index) == [one.name, other.name]
+    assert "not raw counts" in analyzed(sharp)["notes"].iloc[0]

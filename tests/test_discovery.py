@@ -75,3 +75,10 @@ def test_pipettes_of_different_days_stay_apart(tmp_path):
         build.stk(tmp_path / day / "p1" / name)
     jobs = discover([tmp_path / "mon", tmp_path / "tue"], None, {}).jobs
     assert [job.settings.experiment.pipette for job in jobs] == ["mon/p1", "tue/p1"]
+
+
+def test_a_protocol_above_the_folder_is_mentioned(tmp_path):
+    build.frames(tmp_path / "p1", ["a.tif"])
+    (tmp_path / "protocol.toml").touch()
+    assert "was not used" in discover([tmp_path / "p1"], None, {}).notes[0]
+    assert discover([tmp_path / "p1"], tmp_path / "protocol.toml", {}).notes == ()

@@ -85,3 +85,8 @@ def test_any_points_give_a_verdict_in_valid_json(some):
     assert law["verdict"] in ("consistent", "rejected", "undecided")
     if (interval := law["threshold_law"]["exponent_ci95"]) is not None:
         assert interval[0] <= law["threshold_law"]["exponent"] <= interval[1]
+
+
+def test_copies_of_a_recording_are_no_repeats():
+    law = judge_law(points(theory, currents=(6, 12, 20), pipettes=1) * 2)
+    assert (law.verdict, len(law.points)) == ("undecided", 3)

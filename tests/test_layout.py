@@ -26,7 +26,9 @@ FLOW = [
     "cli",
     "__main__",
 ]
-PACKAGE = [path for path in (ROOT / "pipette_ca").rglob("*.py") if path != ROOT / "pipette_ca/__init__.py"]
+PACKAGE = [
+    path for path in (ROOT / "pipette_ca").rglob("*.py") if path != ROOT / "pipette_ca/__init__.py"
+]
 PLUGIN = list((ROOT / "plugins").rglob("*.py"))
 
 

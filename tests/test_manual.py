@@ -31,7 +31,14 @@ def test_python_examples_print_what_they_say(page, monkeypatch, capsys):
 
 def test_the_reference_names_everything():
     commands = get_command(app).commands
-    names = {*commands, *FLAGS, *pipette_ca.__all__, *SCAN_COLUMNS, *SPOT_COLUMNS, *KINETICS_COLUMNS}
+    names = {
+        *commands,
+        *FLAGS,
+        *pipette_ca.__all__,
+        *SCAN_COLUMNS,
+        *SPOT_COLUMNS,
+        *KINETICS_COLUMNS,
+    }
     names |= {key.split(".")[1] for key in Settings().flat()} | set(Summary(recording="").row())
     names |= {o for c in commands.values() for p in c.params for o in p.opts[:1] if o[0] == "-"}
     assert not names - set(re.findall(r"[\w-]+", text("reference.md")))

@@ -141,7 +141,7 @@ def drag(qtbot, target, start, end, midway=lambda: None):
 def test_dragging_the_lines_end_with_the_mouse(viewer, widget, found, settle, qtbot):
     viewer.reset_view()
     qtbot.wait(100)
-    canvas, camera = viewer.window._qt_viewer.canvas.native, viewer.scene.camera
+    canvas, camera = viewer.window._qt_viewer.canvas.native, getattr(viewer, "scene", viewer).camera
 
     def on_screen(yx):
         offset = (np.array(yx) * 0.16 - camera.center[1:]) * camera.zoom

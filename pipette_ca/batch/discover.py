@@ -17,9 +17,13 @@ from pipette_ca.io.names import (
     is_reference,
     natural_order,
 )
+from pipette_ca.io.protocol import PROTOCOL_NAMES
 from pipette_ca.io.readers import READERS, open_source
 from pipette_ca.io.resolve import FOLDER_SOURCE, Resolver
 from pipette_ca.io.roi import read_line
+from pipette_ca.io.sheet import SHEET_NAMES
+from pipette_ca.io.text import find_path
+from pipette_ca.io.tiff_out import is_derived
 from pipette_ca.settings import Settings
 
 
@@ -115,7 +119,19 @@ def _below(
             "protocol uses it."
             for name in sorted(by_name)
         ]
-        jobs = [job for job in jobs if job.name not in by_name]
+        derived = {job.name for job in jobs if is_derived(job.path)}
+        notes += [
+            f"{name} was not analysed: pipette-ca made it from another." for name in sorted(derived)
+        ]
+        jobs = [job for job in jobs if job.name not in by_name | derived]
+    above = (find_path(root.parent, name) for name in (*PROTOCOL_NAMES, *SHEET_NAMES))
+    notes += [
+        f"{file} lies above the folder given, and was not used. To use it, analyse its folder."
+        for file in above
+        if file is not None
+        and root.parent != root
+        and str(file) != str(Path(protocol or "").absolute())
+    ]
     notes += resolver.notes
     notes += [
         f"{job.name}: its name gives several currents. Say which in experiment.csv."

@@ -7,15 +7,27 @@ from typer import Argument, Option
 
 from pipette_ca.errors import PipetteError
 
+
+def _decimal(text: str) -> float:
+    """A number with a decimal point or comma."""
+    return float(str(text).replace(",", "."))
+
+
 Recording = Annotated[Path, Argument(metavar="FILE", help="A recording.")]
 OutFolder = Annotated[Path, Option("-o", "--out", metavar="OUT", help="Folder for the results.")]
 OutTiff = Annotated[Path, Option("-o", "--out", metavar="OUT.tif", help="The TIFF to write.")]
 Protocol = Annotated[
     str | None, Option(metavar="FILE|NAME", help="A TOML protocol, or: paper, fura-red.")
 ]
-PixelSize = Annotated[float | None, Option(metavar="UM", help="µm per pixel in the sample.")]
-FrameInterval = Annotated[float | None, Option(metavar="S", help="Seconds from frame to frame.")]
-PsfFwhm = Annotated[float | None, Option(metavar="UM", help="Width of the optics' blur.")]
+PixelSize = Annotated[
+    float | None, Option(metavar="UM", parser=_decimal, help="µm per pixel in the sample.")
+]
+FrameInterval = Annotated[
+    float | None, Option(metavar="S", parser=_decimal, help="Seconds from frame to frame.")
+]
+PsfFwhm = Annotated[
+    float | None, Option(metavar="UM", parser=_decimal, help="Width of the optics' blur.")
+]
 Channel = Annotated[int | None, Option(metavar="N", help="The channel to use, from 1.")]
 ZPlane = Annotated[int | None, Option(metavar="N", help="The z plane to use, from 1.")]
 Position = Annotated[int | None, Option(metavar="N", help="The stage position to use, from 1.")]

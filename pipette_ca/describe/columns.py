@@ -1,5 +1,6 @@
 """The columns of a result's row, and its flags."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,8 @@ def observation_flags(seen: Observation, line_given: bool) -> dict[str, Any]:
         "no_rest": not switched,
         "already_on": switched and still.timing.on_s is None,
         "never_off": switched and still.timing.off_s is None,
+        "several_responses": still.several_responses,
+        "line_reversed": math.isfinite(seen.interior.between_um[1]),
         "not_stationary": not still.settled,
         "drift": still.patch.shifts is not None,
         "bleaching": still.bleaching_per_s,

@@ -38,7 +38,11 @@ def scan_table(
     table["calcium_uM"] = levels.calcium_uM(fluorescence, kd_uM)
     table["saturated"] = levels.saturated(fluorescence)
     table["calcium_sharpened_uM"] = sharp.calcium_uM(table["sharpened"] * still.unbleached, kd_uM)
-    return table, {"saturated": table["saturated"].any(), "reference_shifted": levels.shifted}
+    return table, {
+        "saturated": table["saturated"].any(),
+        "reference_shifted": levels.shifted,
+        "calibration_mismatch": levels.contradicted,
+    }
 
 
 def add_models(

@@ -1,6 +1,7 @@
 """The spacing law λ = a·(I − Ic)ⁿ across recordings, with a scale for each pipette."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -89,7 +90,13 @@ def judge_law(spacings: Sequence[Point], bath_widths: Sequence[Point] = ()) -> L
         notes.append("The currents have mixed signs; the law uses their magnitudes.")
     if any(point.current_nA == 0 for point in spacings):
         notes.append("A periodic pattern at 0 nA fits no law, and was left out.")
-    points = tuple(point for point in spacings if point.current_nA)
+    # A copy of a file is no repeat, and would pass for a recording without scatter.
+    points = tuple(dict.fromkeys(point for point in spacings if point.current_nA))
+    if len(points) < sum(point.current_nA != 0 for point in spacings):
+        notes.append("Recordings with exactly the same result are copies, and count once.")
+    names = {point.pipette for point in points}
+    if len({name.casefold() for name in names}) < len(names):
+        notes.append("Some pipettes' names differ only in letter case, and count as different.")
     threshold = fit_power(points, with_threshold=True)
     if threshold is not None and len(threshold.scales_um) == 1:
         notes.append("All recordings are from one pipette, so the verdict speaks for it alone.")
@@ -100,10 +107,12 @@ def judge_law(spacings: Sequence[Point], bath_widths: Sequence[Point] = ()) -> L
 
 def _verdict(fit: PowerFit | None, points: Sequence[Point]) -> tuple[str, str]:
     if fit is None:
-        currents = len({abs(point.current_nA) for point in points})
+        own = Counter(name for name, _ in {(p.pipette, abs(p.current_nA)) for p in points})
+        currents = max(own.values(), default=0)
+        where = f" in the best of {len(own)} pipettes" * (len(own) > 1)
         return "undecided", (
             f"The law cannot be tested: {currents} current{'s' * (currents != 1)} gave a periodic "
-            f"pattern, and it takes {FEWEST_CURRENTS} or more in one pipette, with a fourth "
+            f"pattern{where}, and it takes {FEWEST_CURRENTS} or more in one pipette, with a fourth "
             "current or a repeat to show the scatter."
         )
     n = fit.exponent

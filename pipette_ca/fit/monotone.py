@@ -3,7 +3,6 @@
 from itertools import product
 
 import numpy as np
-from scipy import optimize
 
 from pipette_ca.arrays import Array
 from pipette_ca.scan.profile import Profile
@@ -24,10 +23,16 @@ def fit_monotone(profile: Profile, gamma: float) -> Array:
     lengths = np.geomspace(profile.step_um, 2 * x.max(), _LENGTHS)
     for influx, length in product(_INFLUXES, lengths):
         bound = occupancy(steady_state(x / length, influx, gamma=gamma), gamma)
-        # The cone can only widen; the background may have either sign.
-        columns = np.column_stack([bound, bound * x, np.ones_like(x), -np.ones_like(x)])
+        columns = np.column_stack([np.ones_like(x), bound, bound * x])
         white = profile.whiten(columns)
-        weights = optimize.nnls(white, y, maxiter=100)[0]
+        weights = np.linalg.lstsq(white, y, rcond=None)[0]
+        if weights[1:].min() < 0:
+            # Neither the tip nor the cone's widening can give negative light: try each alone.
+            alone = np.zeros((2, 3))
+            for own, kept in zip(alone, ([0, 1], [0, 2]), strict=True):
+                own[kept] = np.linalg.lstsq(white[:, kept], y, rcond=None)[0]
+            alone[:, 1:] = alone[:, 1:].clip(0)
+            weights = alone[np.sum((y - alone @ white.T) ** 2, axis=1).argmin()]
         if (misfit := np.sum((y - white @ weights) ** 2)) < least:
             best, least = columns @ weights, misfit
     return best

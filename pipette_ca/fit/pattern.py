@@ -20,6 +20,7 @@ from pipette_ca.fit.search import (
     weigh,
 )
 from pipette_ca.scan.interior import Interior
+from pipette_ca.scan.profile import KERNEL_PX, Profile
 from pipette_ca.scan.spots import Peaks, Spots, gaussian_spots, pick_peaks
 
 SIGNIFICANCE = 1e-3
@@ -83,6 +84,9 @@ def classify(scan: Interior) -> Pattern:
         found = _examine(scan, row, peaks, tried)
         if found.name == "periodic":
             return found
+        if found.failure == "may_be_aliased":
+            best = found
+            break
         if found.p_periodic < best.p_periodic:
             best = found
     spots = gaussian_spots(scan.precise, peaks) if len(peaks) else None
@@ -91,7 +95,7 @@ def classify(scan: Interior) -> Pattern:
         return Pattern("localized", best.p_periodic, spots, present, failure=best.failure)
     evenness = _evenness(spots, np.arange(len(spots)), 0)
     # That no even row fits uneven spots is no failure.
-    failure = best.failure if evenness.is_even else None
+    failure = None if best.failure == "fit_failed" and not evenness.is_even else best.failure
     return Pattern("irregular", best.p_periodic, spots, present, evenness, failure=failure)
 
 
@@ -130,8 +134,20 @@ def _examine(scan: Interior, row: Row, peaks: Peaks, tried: int) -> Pattern:
         return refused
     if not fit.converged or fit.spacing_error_um is None:
         return replace(refused, failure="no_covariance" if fit.converged else "fit_failed")
+    if _may_be_aliased(scan.profile, fit.row, evidence.contrast):
+        return replace(refused, failure="may_be_aliased")
     spacing = _interval(fit, fit.spacing_error_um, np.flatnonzero(present), scale)
     return Pattern("periodic", p_periodic, fit.spots, present, evenness, evidence, fit, spacing)
+
+
+def _may_be_aliased(profile: Profile, row: Row, contrast: float) -> bool:
+    """Whether a row too fine for the pixels could beat against them to make so deep a ripple."""
+    inside = (profile.x_um >= row.first_um) & (profile.x_um <= row.positions_um[-1])
+    sampling = math.exp(-2 * (math.pi * KERNEL_PX * profile.step_um / row.spacing_um) ** 2)
+    amplitude = contrast / _CONTRAST_PER_HEIGHT / 2 / sampling
+    # Even points of light make a ripple of no more than twice their mean.
+    deepest = 2 * profile.passed_by_optics(1 / profile.step_um - 1 / row.spacing_um)
+    return bool(amplitude < deepest * profile.y[inside].mean())
 
 
 def _strays(peaks: Peaks, spots_um: Array, spacing_um: float, contrast: float) -> int:

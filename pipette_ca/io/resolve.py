@@ -40,6 +40,8 @@ OPTIONS = {
 def overrides_from(**options: Any) -> dict[str, Any]:
     """The options that were given, keyed as settings."""
     if options.get("line") is not None:
+        if np.ndim(options["line"]) != 2:
+            raise PipetteError("line: give a list of points in pixels, as [(x0, y0), (x1, y1)].")
         options["line"] = np.asarray(options["line"]).tolist()
     return {OPTIONS[name]: value for name, value in options.items() if value is not None}
 
@@ -178,6 +180,12 @@ def pixel_size_of(
     if camera.pixel_size_um is not None:
         return camera.pixel_size_um, sources.get("camera.pixel_size_um")
     if camera.pixel_pitch_um is None:
+        for key in ("camera.magnification", "camera.binning"):
+            if key in sources:
+                raise PipetteError(
+                    f"{sources[key]}: {key} serves only to work out the pixel size. Add "
+                    "pixel_pitch_um under [camera], or take it out."
+                )
         return (None, None) if stack is None else (stack.pixel_size_um, stack.pixel_size_source)
     where = sources.get("camera.pixel_pitch_um")
     if camera.magnification is None:

@@ -14,6 +14,15 @@ from pipette_ca.arrays import Array
 SIMULATED_NOTE = "Simulated by pipette-ca. This is not a measurement."
 
 
+def is_derived(path: Path) -> bool:
+    """Whether this is a sharpened or [Ca] stack that pipette-ca wrote, and so no raw recording."""
+    try:
+        with path.open("rb") as file:
+            return b"\nderived=pipette-ca\n" in file.read(1024)
+    except OSError:
+        return False
+
+
 def write_stack(
     path: Path,
     frames: Iterable[Array],
@@ -24,9 +33,12 @@ def write_stack(
     frame_interval_s: float | None,
     simulated: bool = False,
     compress: bool = False,
+    derived: bool = False,
 ) -> None:
     """Stream ``frames`` into an ImageJ time series."""
     metadata: dict[str, Any] = {"axes": "TYX"}
+    if derived:
+        metadata["derived"] = "pipette-ca"
     if pixel_size_um:
         metadata["unit"] = "um"
     if frame_interval_s:

@@ -37,6 +37,8 @@ class Levels:
     fmin: Array
     fmax: Array
     shifted: bool
+    #: Whether the recording changes the other way than from Fmin to Fmax.
+    contradicted: bool
 
     def calcium_uM(self, fluorescence: Array, kd_uM: float) -> Array:
         return to_calcium(fluorescence, self.fmin, self.fmax, kd_uM)
@@ -72,9 +74,12 @@ def levels_along(
         glow = np.abs(seen.sampler(seen.bath.image(still.active.shape)))
         readable &= glow < _BATH_SHARE * span
         readable[: seen.inside.start] = readable[seen.inside.stop :] = False
-    return Levels(
-        np.where(readable, fmin, np.nan), np.where(readable, fmax, np.nan), shift.any().item()
-    )
+    rises = np.sum(np.where(readable, fmax - fmin, 0)) > 0
+    responds = still.rest is not None and seen.interior.responds and readable.any()
+    contradicted = bool(responds and rises != (seen.interior.sign > 0))
+    readable &= not contradicted
+    low, high = (np.where(readable, level, np.nan) for level in (fmin, fmax))
+    return Levels(low, high, bool(shift.any()), contradicted)
 
 
 def _smoothed(rest: Array, seen: Observation) -> Array:

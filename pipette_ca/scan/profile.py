@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse, special
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array
 from pipette_ca.scan.kymograph import Sampler
 from pipette_ca.scan.line import Line, on_image
+from pipette_ca.settings import AIRY_FWHM
 
 #: σ of the weights along the line. Bilinear weights change with the line's place between pixels,
 #: and so draw a faint ripple on any slanted pipette. A Gaussian of this width does not.
@@ -31,6 +32,13 @@ class Profile:
     @property
     def step_um(self) -> float:
         return float(self.x_um[1] - self.x_um[0])
+
+    def passed_by_optics(self, per_um: float) -> float:
+        """The share of a ripple's depth at this frequency that the optics and the pixels pass."""
+        optical = math.sqrt(max(self.blur_um**2 - self.step_um**2 * (KERNEL_PX**2 + 1 / 12), 0))
+        nu = min(1.0, per_um * optical * FWHM_PER_SIGMA / (2 * AIRY_FWHM))
+        pupil = 2 / math.pi * (math.acos(nu) - nu * math.sqrt(1 - nu**2))
+        return pupil * abs(float(np.sinc(per_um * self.step_um)))
 
     def __len__(self) -> int:
         return len(self.y)

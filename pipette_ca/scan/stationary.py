@@ -14,7 +14,7 @@ from pipette_ca.imaging.patch import Patch
 from pipette_ca.scan.kymograph import band_sampler
 from pipette_ca.scan.line import Line
 from pipette_ca.scan.survey import Survey
-from pipette_ca.scan.timing import Timing, bleaching_rate, find_timing, settled_frames
+from pipette_ca.scan.timing import Timing, bleaching_rate, find_timing, held_before, settled_frames
 
 _DRIFT_IMAGES = 8
 _FRAMES_FOR_NOISE = 64
@@ -40,6 +40,7 @@ class Stationary:
     rest_bleached_to: float
     #: The frames in which the light was on.
     lit: range
+    several_responses: bool
 
     @property
     def response(self) -> Array:
@@ -91,6 +92,7 @@ def average(
         kymograph = kymograph - kymograph[timing.rest].mean(axis=0)
     kymograph = kymograph * linear
     window, settled = settled_frames(kymograph, timing.on)
+    several = window_s is None and (overview.repeats or held_before(kymograph, timing.on, window))
     if not timing.rest and settled and len(lit) < 9:
         window = lit
     if window_s is not None:
@@ -105,7 +107,7 @@ def average(
     gain = float(np.exp(rate * times_s[window].mean()))
     left = float(np.exp(rate * times_s[timing.rest or window].mean())) / gain
     return Stationary(
-        patch, timing, window, settled, active, rest, noise, clipped, rate, gain, left, lit
+        patch, timing, window, settled, active, rest, noise, clipped, rate, gain, left, lit, several
     )
 
 

@@ -32,6 +32,8 @@ class Survey:
     on: range
     active: Array
     rest: Array | None
+    #: Whether more responses follow the first, which is the one described.
+    repeats: bool = False
 
     @cached_property
     def response(self) -> Array:
@@ -51,8 +53,12 @@ def survey(stack: Stack, pixel_size_um: float, dye_response: str = "auto") -> Su
     lit = range(edges[0], edges[-1])
     if course is None:
         return Survey(lit, lit, _mean(stack, lit), None)
-    on = longest_run(course > 0.5)
-    rest = longest_run(course < 0.5 if on.start == 0 else np.cumsum(course > 0.5) == 0)
+    pulses = _pulses(course)
+    on = pulses[0]
+    gap = range(on.stop, pulses[1].start if len(pulses) > 1 else len(course))
+    rest = gap if on.start == 0 else range(on.start)
+    if not rest:
+        return Survey(lit, lit, _mean(stack, lit), None)
     # The start of a response, and that of its fading, are the least typical parts.
     settled = range(edges[on.start + len(on) // 3], edges[on.stop])
     if on.start == 0:
@@ -60,7 +66,19 @@ def survey(stack: Stack, pixel_size_um: float, dye_response: str = "auto") -> Su
     else:
         resting = range(edges[rest.start], edges[rest.stop - len(rest) // 5])
     frames = range(edges[on.start], edges[on.stop])
-    return Survey(lit, frames, _mean(stack, settled), _mean(stack, resting))
+    return Survey(lit, frames, _mean(stack, settled), _mean(stack, resting), len(pulses) > 1)
+
+
+def _pulses(course: Array) -> list[range]:
+    """The responses in order. It takes a real fall to split one, and some length to make one."""
+    edges = np.flatnonzero(np.diff(np.r_[0, course > 0.5, 0])).reshape(-1, 2)
+    pulses = [range(*edges[0])]
+    for start, stop in edges[1:]:
+        if course[pulses[-1].stop : start].min() > 0.25:
+            start = pulses.pop().start
+        pulses.append(range(start, stop))
+    longest = max(map(len, pulses))
+    return [pulse for pulse in pulses if len(pulse) >= min(longest, max(3, longest / 5))]
 
 
 def longest_run(mask: Array) -> range:

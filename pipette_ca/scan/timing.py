@@ -103,6 +103,17 @@ def settled_frames(kymograph: Array, on: range) -> tuple[range, bool]:
     return on[first:], True
 
 
+def held_before(kymograph: Array, on: range, window: range) -> bool:
+    """Whether another pattern stood still before the window, as when the current is stepped up."""
+    before = range(on.start, window.start)
+    earlier, still = settled_frames(kymograph, before[: len(before) * 3 // 4])
+    if not still or len(earlier) < max(8, len(on) / 8):
+        return False
+    one, other = (np.nan_to_num(kymograph[frames]).mean(axis=0) for frames in (earlier, window))
+    one, other = (ndimage.gaussian_filter1d(scan, 1) for scan in (one, other))
+    return bool(np.sum((one - other) ** 2) > (3 * _SETTLED_SHARE) ** 2 * (other @ other))
+
+
 def bleaching_rate(trace: Array, times_s: Array) -> float:
     """The rate per second at which a settled response dims, or 0 if it does not clearly."""
     if len(trace) < 8 or trace.mean() <= 0:

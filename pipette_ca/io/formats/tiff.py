@@ -86,8 +86,11 @@ def _imagej(path: Path, tif: TiffFile) -> Source:
     interval = seconds(about.get("finterval"), about.get("tunit", "s"))
     if sizes["T"] == 1 and about.get("finterval") == 1 and "spacing" in about:
         interval = None  # what Bio-Formats leaves in a stack that has no times
+    source = source_of(path, "ImageJ TIFF", page, axes, [sizes[axis] for axis in axes], read)
+    derived = ("These are not raw counts, so p-values and intervals from them do not hold.",)
     return replace(
-        source_of(path, "ImageJ TIFF", page, axes, [sizes[axis] for axis in axes], read),
+        source,
+        notes=source.notes + derived * (about.get("derived") == "pipette-ca"),
         pixel_size=_resolution(page, about.get("unit", ""), "the ImageJ calibration"),
         cycle_s=interval,
         simulated=SIMULATED_NOTE in str(about.get("Info", "")),
