@@ -38,6 +38,8 @@ def test_the_sample_data_is_the_simulators_and_is_analysed_rightly(tmp_path, com
     np.testing.assert_allclose(table["spacing_um"], truth["spacing_um"].astype(float), rtol=0.01)
     assert table["flags"].str.startswith("simulated").all()
     assert not table["flags"].str.contains("uncalibrated").any()
+    for name in ("spots.csv", "recordings/pipette1/step_5nA.tif/scan.csv"):
+        assert pd.read_csv(tmp_path / "out" / name)["simulated"].all()
     law = json.loads((tmp_path / "out/law.json").read_text())
     assert (law["verdict"], law["simulated"]) == ("consistent", True)
     low, high = law["threshold_law"]["critical_current_ci95"]

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from pipette_ca.batch.discover import Plan
@@ -25,7 +26,8 @@ def changed_plans(
     """The finished recordings, each time that they or their settings change. It never ends."""
     seen: dict[str, tuple[str, float]] = {}
     whole: set[str] = set()
-    last: object = None
+    shown: set[str] = set()
+    notes: tuple[str, ...] = ()
     complaint = ""
     while True:
         try:
@@ -43,21 +45,15 @@ def changed_plans(
                 seen[job.name] = state, now
             quiet = now - seen[job.name][1]
             if quiet >= QUIET_S and state not in whole:
-                try:
+                with suppress(PipetteError):
                     open_source(job.path, job.members)
                     whole.add(state)
-                except PipetteError:
-                    pass
             if state in whole or quiet >= PATIENCE_S:
                 ready.append(job)
-        current = [seen[job.name][0] for job in ready], plan.notes
-        # A recording that drops out for a moment, as when its sheet is saved, is no news yet.
-        news = (
-            not isinstance(last, tuple)
-            or not set(current[0]) <= set(last[0])
-            or len(ready) == len(plan.jobs)
-        )
-        if ready and current != last and news:
-            last = current
+        states = {seen[job.name][0] for job in ready}
+        # A recording that drops out for a moment, as when its line is saved, is no news yet.
+        complete = len(ready) == len(plan.jobs)
+        if states - shown or (ready and complete and (states, plan.notes) != (shown, notes)):
+            shown, notes = states, plan.notes
             yield replace(plan, jobs=tuple(ready))
         sleep(_POLL_S)

@@ -56,11 +56,13 @@ def recordings_table(results: Sequence[Summary]) -> pd.DataFrame:
 
 def _stacked(results: Sequence[Result], name: str, columns: Sequence[str]) -> pd.DataFrame:
     rows = [
-        {"recording": result.recording, **row}
+        {"recording": result.recording, **row, "simulated": "simulated" in result.flags}
         for result in results
         for row in getattr(result, name).to_dict("records")
     ]
-    return pd.DataFrame(rows, columns=["recording", *columns])
+    return pd.DataFrame(
+        rows, columns=["recording", *columns, *["simulated"] * is_simulated(results)]
+    )
 
 
 def write_tables(out: Path, results: Sequence[Result], law: Law, notes: Sequence[str]) -> None:

@@ -41,7 +41,10 @@ def encode(result: Result) -> Files:
     pictures = result.pictures
     if pictures is None:
         return {}
-    files = {f"{name}.csv": to_csv(getattr(result, name)).encode() for name in _TABLES}
+    mark = {"simulated": True} if "simulated" in result.flags else {}
+    files = {
+        f"{name}.csv": to_csv(getattr(result, name).assign(**mark)).encode() for name in _TABLES
+    }
     arrays = {field.name: getattr(pictures, field.name) for field in fields(Pictures)}
     present: dict[str, Any] = {name: value for name, value in arrays.items() if value is not None}
     files[_PICTURES] = _written(lambda file: np.savez(file, **present))
@@ -159,7 +162,9 @@ def load(out: Path, recording: str, with_pictures: bool = True) -> Result:
     }
     for name in _TABLES:
         if f"{name}.csv" in files:
-            parts[name] = pd.read_csv(io.BytesIO(files[f"{name}.csv"]))
+            parts[name] = pd.read_csv(
+                io.BytesIO(files[f"{name}.csv"]), usecols=lambda c: c != "simulated"
+            )
     if with_pictures and _PICTURES in files:
         with np.load(io.BytesIO(files[_PICTURES])) as arrays:
             parts["pictures"] = Pictures(**arrays)
