@@ -18,7 +18,7 @@ lint: .venv/.test
 	$(BIN)/mypy
 
 system:
-	@bash .ci/system-packages
+	@bash .ci/system-packages || echo "Some system packages are missing; tests may skip."
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv || { bash .ci/system-packages python3-venv && $(PYTHON) -m venv .venv; }

@@ -139,3 +139,47 @@ def frames(folder, names, movie=MOVIE):
     for name, frame in zip(names, movie, strict=False):
         tiff(folder / name, frame)
     return folder
+
+
+def micro_manager_set(folder):
+    """A file for each of two positions, each with its summary in front and its index behind."""
+    summary = {
+        "MicroManagerVersion": "2.0",
+        "Frames": 6,
+        "Channels": 1,
+        "Slices": 1,
+        "Positions": 2,
+    }
+    summary = json.dumps(summary).encode().ljust(200)
+    for position in range(2):
+        marks = (240, 54773648, 0, 483765892, 0, 99384722, 0, 2355492, len(summary))
+        data, index = bytearray(b"II*\0" + struct.pack("<9I", *marks) + summary), b""
+        for time, frame in enumerate((MOVIE + position).astype("<u2")):
+            record = (
+                json.dumps({"ElapsedTime-ms": 100 * time, "PixelSizeUm": 0.2}).encode().ljust(63)
+                + b"\0"
+            )
+            start = len(data) + 162
+            end = start + frame.nbytes
+            tags = [
+                (256, 4, 1, 12),
+                (257, 4, 1, 10),
+                (258, 3, 1, 16),
+                (259, 3, 1, 1),
+                (262, 3, 1, 1),
+            ]
+            tags += [(273, 4, 1, start), (277, 3, 1, 1), (278, 3, 1, 10), (279, 4, 1, frame.nbytes)]
+            tags += [
+                (282, 5, 1, end),
+                (283, 5, 1, end + 8),
+                (296, 3, 1, 3),
+                (51123, 2, 64, end + 16),
+            ]
+            index += struct.pack("<5I", 0, 0, time, position, len(data))
+            data += struct.pack("<H", 13) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
+            data += struct.pack("<I", 0 if time == 5 else end + 80) + frame.tobytes()
+            data += struct.pack("<4I", 1, 1, 1, 1) + record
+        data[12:16] = struct.pack("<I", len(data))
+        path = folder / f"run_MMStack_Pos{position}.ome.tif"
+        path.write_bytes(data + struct.pack("<2I", 3453623, 6) + index)
+    return folder / "run_MMStack_Pos0.ome.tif"

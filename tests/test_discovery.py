@@ -28,9 +28,15 @@ def test_litter_references_and_old_results_are_not_analysed(tmp_path, command):
 def test_sets_and_folders_of_frames_are_one_recording_each(tmp_path):
     build.nd(tmp_path)
     build.spool(tmp_path / "spooled")
+    build.micro_manager_set(tmp_path)
     build.frames(tmp_path / "p1" / "run_6nA", [f"img{n}.tif" for n in range(6)])
     jobs = discover([tmp_path], None, {}).jobs
-    assert [job.name for job in jobs] == ["p1/run_6nA", "run.nd", "spooled"]
+    assert [job.name for job in jobs] == [
+        "p1/run_6nA",
+        "run.nd",
+        "run_MMStack_Pos0.ome.tif",
+        "spooled",
+    ]
     assert (jobs[0].settings.experiment.current_nA, jobs[0].settings.experiment.pipette) == (
         6,
         "p1",

@@ -44,6 +44,7 @@ FILES = {
         0.04,
     ),
     "slices.tif": (lambda p: build.imagej(p, axes="ZYX", finterval=0.2), None, 0.2),
+    "stale.tif": (lambda p: build.tiff(p, description=STALE, metadata=None), None, None),
     "one_directory.tif": (lambda p: build.imagej(p, options={"truncate": True}), None, None),
     "units.ome.tif": (lambda p: build.tiff(p, metadata=OME), 0.16, 0.05),
     "one.ome.tif": (
@@ -167,6 +168,7 @@ TWO_COLOURS = np.stack([MOVIE, MOVIE + 1], axis=1).reshape(12, 10, 12)
             2,
         ),
         (build.nd, {"channel": 2}, 1),
+        (build.micro_manager_set, {"position": 2}, 1),
         (channel_frames, {"channel": 2}, 1),
     ],
 )

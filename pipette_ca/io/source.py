@@ -18,6 +18,7 @@ from pipette_ca.stack import Stack
 
 MOST_FRAME_PIXELS = 8192 * 8192
 MOST_PLANES = 1_000_000
+_MOST_USUAL_CHANNELS = 4
 _state = threading.local()
 
 #: For each axis that is not time: what it counts, and the setting that chooses.
@@ -62,6 +63,8 @@ class Source:
                 open_questions.append(f"It has {has}: choose 1 to {count} with {flag} ({key}).")
             elif axis in self.axes:
                 index[self.axes.index(axis)] = (number or 1) - 1
+        if open_questions and self.axes == "C" and self.count("C") > _MOST_USUAL_CHANNELS:
+            open_questions.append("If they are frames, say so in Fiji (Image > Properties).")
         if open_questions:
             raise PipetteError(f"{self.path}: " + " ".join(open_questions))
         planes = np.ravel(self.planes[tuple(index)])

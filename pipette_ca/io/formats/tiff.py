@@ -71,6 +71,9 @@ def _imagej(path: Path, tif: TiffFile) -> Source:
         count = sizes["T"] = max(
             len(tif.pages), int(about.get("images", 1)) // page.samplesperpixel
         )
+    elif len(tif.pages) > count and sorted(sizes.values())[1] == sizes["C"] == 1:
+        # Frames were added by a program that kept the old description.
+        sizes, count = {"T": len(tif.pages), "Z": 1, "C": 1}, len(tif.pages)
     check_size(path, frame_shape(page), count)
     start = page.dataoffsets[0]
     if len(tif.pages) == count:
@@ -78,10 +81,14 @@ def _imagej(path: Path, tif: TiffFile) -> Source:
         read = from_pages(path, tif.pages[:])
     elif len(tif.pages) == 1 and page.is_final:
         read = back_to_back(path, tif, count)
-    elif page.is_final and tif.pages[1].offset >= start + count * page.nbytes:
+    elif (
+        len(tif.pages) < count
+        and page.is_final
+        and tif.pages[1].offset >= start + count * page.nbytes
+    ):
         read = back_to_back(path, tif, count)  # only the directories at its end are lost
     else:
-        raise damaged(path, f"it holds {len(tif.pages)} of the {count} images that it claims")
+        raise damaged(path, f"it holds {len(tif.pages)} images, but claims {count}")
     axes = str(about.get("order", "czt")).upper().replace("DEFAULT", "CZT")[::-1]
     interval = seconds(about.get("finterval"), about.get("tunit", "s"))
     if sizes["T"] == 1 and about.get("finterval") == 1 and "spacing" in about:
