@@ -223,3 +223,8 @@ def test_two_responses_in_one_recording_are_flagged(stepped):
 def test_a_line_drawn_backwards_is_flagged():
     result = analyse(ROW, scan__line_px=ROW.line_px(15)[::-1])
     assert (result.n_spots, "line_reversed" in result.flags) == (5, True)
+
+
+def test_a_line_beside_the_pipette_shows_no_response():
+    result = analyse(replace(ROW, photons=500), scan__line_px=[(10, 45), (100, 46)])
+    assert (result.pattern, "dye_dims" in result.flags) == ("none", False)

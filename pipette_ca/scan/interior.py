@@ -17,6 +17,7 @@ BATH_DOUBT = 0.05
 _DEBRIS_DOUBT = 0.15
 _DEBRIS_SD = 5.0
 _RESPONSE_SD = 5.5
+_HALO_SHARE = 0.02
 _CONE_KNOTS_UM = 4.0
 _SMOOTH_REST_CHANCE = 0.01
 _FEWEST_STEPS = 6
@@ -37,12 +38,16 @@ class Interior:
     #: +1 where calcium brightens the pipette, −1 where it dims it.
     sign: float
     has_debris: bool
+    #: A smaller change could be the halo of a response elsewhere, on the line or in its background.
+    least_response: float = 0.0
 
     @property
     def responds(self) -> bool:
         """Whether anything stands out of the noise."""
         runs = (self.profile.filtered(np.full(size, 1 / size)) for size in (1, 3, 9, 27))
-        return any((np.abs(mean) > _RESPONSE_SD * sd).any() for mean, sd in runs)
+        return any(
+            (np.abs(mean) > _RESPONSE_SD * sd + self.least_response).any() for mean, sd in runs
+        )
 
 
 def interior_of(
@@ -81,7 +86,8 @@ def interior_of(
     ]
     doubt = np.sqrt(np.sum(np.square(doubts), axis=0))
     z = y / np.sqrt(band[0] + doubt**2)
-    sign = -1.0 if np.mean(z * np.abs(z)) < -3 else 1.0
+    least = _HALO_SHARE * float(np.nanpercentile(np.abs(still.response), 99.9))
+    sign = -1.0 if np.mean(z * np.abs(z)) < -3 and y.min() < -least else 1.0
     profile = precise = Profile(x_um, sign * y, band, blur_um).doubted(doubt)
     if resting is not None and covered.all() and not debris.any():
         own = excess * covariance_band(sampler, still.active_variance)
@@ -89,7 +95,7 @@ def interior_of(
         if noise is not None:
             precise = Profile(x_um, sign * (y + noise), own, blur_um).doubted(doubt)
     precise = precise.doubted(scan(still.clipped * np.nan_to_num(still.response)))
-    return Interior(profile, precise, resting, between_um, sign, bool(debris.any()))
+    return Interior(profile, precise, resting, between_um, sign, bool(debris.any()), least)
 
 
 def _debris(resting: Array, sd: Array, blur: float) -> Array:
