@@ -228,3 +228,9 @@ def test_a_line_drawn_backwards_is_flagged():
 def test_a_line_beside_the_pipette_shows_no_response():
     result = analyse(replace(ROW, photons=500), scan__line_px=[(10, 45), (100, 46)])
     assert (result.pattern, "dye_dims" in result.flags) == ("none", False)
+
+
+def test_the_interval_holds_for_a_bright_row_of_few_pixels():
+    scene = replace(spaced(0.83, 13), shape=(40, 36, 80), pixel_size_um=0.254, photons=900)
+    results = [analyse(replace(scene, angle_deg=angle), angle) for angle in range(1, 13)]
+    assert sum(r.spacing_lo_um < 0.83 < r.spacing_hi_um for r in results) >= 10

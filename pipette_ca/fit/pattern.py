@@ -207,6 +207,17 @@ def _evenness(spots: Spots, index: Array, strays: int) -> Evenness:
     )
 
 
+def _beat_error_um(row: Row, pixel_size_um: float) -> float:
+    """The error of a row that spans few pixels, which no amount of light removes.
+
+    Sampling lets through a little of the row's mirror image about the pixels' frequency. As the
+    line slips across the pixels, that turns the phase at either end by up to as much.
+    """
+    per_px = pixel_size_um / row.spacing_um
+    leak = math.exp(-2 * (math.pi * KERNEL_PX) ** 2 * (1 - 2 * per_px))
+    return leak * row.spacing_um / (2 * math.pi * (row.count - 1))
+
+
 def _interval(fit: Fit, error_um: float, index: Array, scale: float) -> Estimate:
     """The fit's error, widened by its misfit and by the spots' own scatter about the row."""
     _, variance, noise, chi_square = _about_line(fit.spots, index)
@@ -216,6 +227,7 @@ def _interval(fit: Fit, error_um: float, index: Array, scale: float) -> Estimate
     # on the spots. So a share of the pull counts as an error: more where the heights do scatter.
     share = _PULL_DOUBT[not fit.smooth_heights]
     from_fit += (share * fit.envelope_pull * fit.row.spacing_um) ** 2
+    from_fit += _beat_error_um(fit.row, fit.profile.step_um) ** 2
     if special.chdtrc(len(index) - 2, chi_square / fit.spots.misfit) > _SCATTER_CHANCE:
         from_spots = 0.0
     total = from_fit + from_spots

@@ -228,6 +228,7 @@ class RecordingWidget(RecordingPanel):
         if (analysis := self.analysis) is not None and np.ptp(line, axis=0).any():
             width = self.band_px.value()
             guarded(lambda: self.plots.show_scan(*outputs.quick_scan(analysis, line, width)))
+            self.plots.draw()  # now, before the workers compete for the interpreter
             self.previews.submit(
                 lambda: outputs.quick_kymograph(analysis, line, width),
                 lambda drawn: self.plots.show_kymograph(*drawn),
