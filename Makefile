@@ -10,7 +10,7 @@ run: .venv/.run
 	$(BIN)/pipette-ca analyze sample_data -o results
 
 test: .venv/.test system
-	$(SCREEN) $(BIN)/pytest -n 2 $(ARGS)
+	$(SCREEN) $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -19,18 +19,14 @@ import pandas as pd
 import peer
 from matplotlib.figure import Figure
 
-from pipette_ca import read_stack
-from pipette_ca.inputs import load_inputs
-from pipette_ca.pipeline import run
-from pipette_ca.record import Result
+from pipette_ca import Experiment, analyze, read_stack
+from pipette_ca.io.stack import Stack
 from pipette_ca.report.style import WIDTH_IN, save, styled
-from pipette_ca.results.experiment import law_of
-from pipette_ca.settings import Settings
+from pipette_ca.results.result import Result
 from pipette_ca.simulate import experiment
 from pipette_ca.simulate.bound import spacing_bound
 from pipette_ca.simulate.camera import record
 from pipette_ca.simulate.variety import CONTROLS, TROUBLES, random_scene
-from pipette_ca.stack import Stack
 from pipette_ca.threads import limit_threads
 
 CURRENTS_NA = (5.0, 7.0, 10.0, 14.0, 20.0)
@@ -41,11 +37,6 @@ LAWS: dict[str, experiment.Response] = {
 }
 PHOTONS = (2, 4, 8, 16, 32, 64, 128)
 SPACINGS_UM = (0.45, 0.55, 0.7, 1.0, 1.5, 2.3, 3.5)
-
-
-def analyse(stack: Stack, **experiment_keys: Any) -> Result:
-    values = {f"experiment.{key}": value for key, value in experiment_keys.items()}
-    return run(load_inputs(stack, Settings().updated(values, "the benchmark")), stack.name)
 
 
 def score(result: Result, truth: dict[str, Any]) -> dict[str, Any]:
@@ -91,7 +82,7 @@ def simulated(job: tuple[str, str, int]) -> dict[str, Any]:
     group, kind, seed = job
     scene = random_scene(kind, seed)
     stack = record(scene, seed)
-    result, truth = analyse(stack), scene.truth()
+    result, truth = analyze(stack), scene.truth()
     if result.stationary_start_s is not None:
         middle = (result.stationary_start_s + result.stationary_stop_s) / 2
         truth["tip_x_px"], truth["tip_y_px"] = scene.tip_at(middle)
@@ -105,25 +96,29 @@ def stored(job: tuple[str, Path, dict[str, Any]]) -> dict[str, Any]:
     group, path, truth = job
     stack = read_stack(path)
     row = {"group": group, "kind": group}
-    return row | score(analyse(stack), truth) | score_script(stack, truth)
+    return row | score(analyze(stack), truth) | score_script(stack, truth)
 
 
 def verdicts(job: tuple[str, int]) -> dict[str, Any]:
     law, seed = job
     results = [
-        analyse(record(scene, 100 * seed + index), pipette=pipette, current_nA=current)
+        analyze(record(scene, 100 * seed + index), pipette=pipette, current_nA=current)
         for index, (pipette, current, scene) in enumerate(
             experiment.series(seed, LAWS[law], CURRENTS_NA)
         )
     ]
     two = [result for result in results if result.current_nA in CURRENTS_NA[::4]]
-    return {"law": law, "verdict": law_of(results).verdict, "two": law_of(two).verdict}
+    return {
+        "law": law,
+        "verdict": Experiment(results).law.verdict,
+        "two": Experiment(two).law.verdict,
+    }
 
 
 def detected(job: tuple[float, float, int]) -> bool:
     photons, spacing, seed = job
     scene = random_scene("ordinary", seed, photons=photons, spacing_um=spacing)
-    found = analyse(record(scene, seed)).spacing_um
+    found = analyze(record(scene, seed)).spacing_um
     return found is not None and abs(found / spacing - 1) < 0.02
 
 

@@ -6,9 +6,10 @@ python benchmarks/planner.py
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from accuracy import CURRENTS_NA, analyse, markdown, percent
+from accuracy import CURRENTS_NA, markdown, percent
 
-from pipette_ca import planning
+from pipette_ca import analyze
+from pipette_ca.simulate import planner
 from pipette_ca.simulate.camera import record
 from pipette_ca.simulate.experiment import series
 from pipette_ca.simulate.rig import Rig
@@ -27,12 +28,12 @@ def compare(rig: Rig) -> tuple[str, ...]:
     for seed, (_, _, scene) in enumerate(
         series(7, currents_nA=CURRENTS_NA, pipettes=PIPETTES, rig=rig)
     ):
-        result, true = analyse(record(scene, seed)), scene.spacing_um
+        result, true = analyze(record(scene, seed)), scene.spacing_um
         rows.append(
             (true, result.spacing_hi_um / result.spacing_um - 1, result.spacing_um / true - 1)
         )
     spacing, reported, error = np.reshape(rows, (PIPETTES, -1, 3)).transpose(2, 0, 1)
-    predicted = np.array([planning.prospect(rig, own).precision for own in spacing.mean(axis=0)])
+    predicted = np.array([planner.prospect(rig, own).precision for own in spacing.mean(axis=0)])
     ratios = np.median(reported, axis=0) / predicted
     return (
         f"{rig.pixel_size_um} µm, {rig.photons} photons, {rig.seconds} s",

@@ -9,32 +9,47 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pipette_ca import theory
-    from pipette_ca.calcium import to_calcium
+    from pipette_ca.analysis import analyze
+    from pipette_ca.batch.run import analyze_folder
+    from pipette_ca.calcium.grynkiewicz import to_calcium
     from pipette_ca.errors import PipetteError
+    from pipette_ca.fit.bare_scan import fit_scan
     from pipette_ca.imaging.deconvolution import deconvolve
     from pipette_ca.io.readers import read_stack
-    from pipette_ca.pipeline import analyze
+    from pipette_ca.law.verdict import fit_law
+    from pipette_ca.results.experiment import Experiment
+    from pipette_ca.results.run_files import load_results
     from pipette_ca.scan.kymograph import kymograph
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Experiment",
     "PipetteError",
     "analyze",
+    "analyze_folder",
     "deconvolve",
+    "fit_law",
+    "fit_scan",
     "kymograph",
+    "load_results",
     "read_stack",
     "theory",
     "to_calcium",
 ]
 
 _HOMES = {
+    "Experiment": "results.experiment",
     "PipetteError": "errors",
-    "analyze": "pipeline",
+    "analyze": "analysis",
+    "analyze_folder": "batch.run",
     "deconvolve": "imaging.deconvolution",
+    "fit_law": "law.verdict",
+    "fit_scan": "fit.bare_scan",
     "kymograph": "scan.kymograph",
+    "load_results": "results.run_files",
     "read_stack": "io.readers",
-    "to_calcium": "calcium",
+    "to_calcium": "calcium.grynkiewicz",
 }
 
 

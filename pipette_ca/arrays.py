@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-_SD_PER_MAD = 1.4826
+#: The width of an Airy disc, in wavelengths / NA.
+AIRY_FWHM = 0.5145
+#: The variance, in pixels², of the blur that a square pixel adds.
+PIXEL_VARIANCE = 1 / 12
+SD_PER_MAD = 1.4826
+#: Half a 95 % interval, in standard errors.
+Z_95 = 1.96
 
 
 def robust_sd(values: Array) -> float:
@@ -19,7 +25,7 @@ def robust_sd(values: Array) -> float:
         return 0.0
     deviation = np.abs(finite - np.median(finite))
     # Whole counts make the median deviation jump in steps, or vanish, so it only sets a cut.
-    cut = 3.5 * _SD_PER_MAD * (float(np.median(deviation)) or float(deviation.mean()))
+    cut = 3.5 * SD_PER_MAD * (float(np.median(deviation)) or float(deviation.mean()))
     return float(np.sqrt(np.mean(deviation[deviation <= cut].astype(float) ** 2)))
 
 
@@ -30,3 +36,8 @@ def robust_mean(values: Array) -> float:
         return 0.0
     near = np.abs(finite - np.median(finite)) <= 3 * robust_sd(finite)
     return float(finite[near].mean(dtype=float) if near.any() else np.median(finite))
+
+
+def runs_of(mask: Array) -> list[range]:
+    """The stretches of True, in order."""
+    return [range(*ends) for ends in np.flatnonzero(np.diff(np.r_[0, mask, 0])).reshape(-1, 2)]

@@ -1,5 +1,8 @@
 """The words in a result's ``flags`` column, each with its meaning in a sentence."""
 
+from collections.abc import Iterable
+from typing import Any
+
 FLAGS = {
     "simulated": "The recording is simulated.",
     "uncalibrated": "There is no Fmin and Fmax, so the scan is in fluorescence, not [Ca].",
@@ -43,3 +46,25 @@ FLAGS = {
 ROUTINE = frozenset(
     {"simulated", "uncalibrated", "dye_dims", "never_off", "no_current", "coarse_pixels"}
 )
+
+
+class Finding:
+    """What a stage found. It states its own flags, and its own columns of ``recordings.csv``."""
+
+    @property
+    def flags(self) -> set[str]:
+        return set()
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {}
+
+
+def raised(**conditions: object) -> set[str]:
+    """The flags whose condition holds."""
+    return {flag for flag, holds in conditions.items() if holds}
+
+
+def in_order(flags: Iterable[str]) -> tuple[str, ...]:
+    """As the manual lists them."""
+    return tuple(sorted(set(flags), key=list(FLAGS).index))

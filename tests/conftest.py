@@ -1,21 +1,19 @@
 import os
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import settings
+from support import ROOT, missing
+from threadpoolctl import threadpool_limits
 
 from pipette_ca import cli
 
-ROOT = Path(__file__).parents[1]
+# The tests run side by side, and a thread for each core in every process only makes them queue.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+threadpool_limits(1)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
-
-
-def missing(why):
-    """Skip a test for want of something outside the project, except in CI, which has it all."""
-    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(why)
 
 
 @pytest.fixture(scope="session")

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipette_ca.inputs import load_inputs
+from pipette_ca.analysis import analyze_recording
+from pipette_ca.imaging.frames import clean_frames
+from pipette_ca.imaging.line import Band, Line
+from pipette_ca.io.stack import Stack
 from pipette_ca.io.tiff_out import write_stack
-from pipette_ca.pipeline import run
-from pipette_ca.settings import Settings
+from pipette_ca.recording import Recording
+from pipette_ca.settings.model import Settings
 from pipette_ca.simulate.camera import record
 from pipette_ca.simulate.scene import Scene, even_row
-from pipette_ca.stack import Stack
 
 #: Five spots 2 µm apart, in a small frame.
 ROW = Scene(
@@ -22,19 +24,32 @@ ROW = Scene(
     **even_row(2.3, 2, 5),
 )
 
+#: Evenly spaced specks on a smooth profile.
+DEBRIS = replace(
+    ROW,
+    spots_um=(),
+    spacing_um=None,
+    smooth=((0, 0.8), (14, 0)),
+    debris_um=(3, 5, 7, 9, 11),
+)
+
 
 def spaced(spacing_um, count=5):
     return replace(ROW, **even_row(2.3, spacing_um, count))
 
 
-def analyse(source, seed=0, **settings):
-    """Analyse a scene or frames; ``scan__width_px=3`` sets scan.width_px."""
+def recording_of(source, seed=0, **settings):
+    """A scene or frames, ready for the stages; ``scan__width_px=3`` sets scan.width_px."""
     if isinstance(source, Scene):
         stack = record(source, seed)
     else:
         stack = Stack.from_array(source, pixel_size_um=0.16, frame_interval_s=0.1)
     values = {key.replace("__", "."): value for key, value in settings.items()}
-    return run(load_inputs(stack, Settings().updated(values, "the test")), "simulated")
+    return Recording.of("simulated", stack, Settings().updated(values, "the test"))
+
+
+def analyse(source, seed=0, **settings):
+    return analyze_recording(recording_of(source, seed, **settings))
 
 
 def save(path, source=ROW, seed=0, pixel_size_um=0.16):
@@ -50,3 +65,9 @@ def save(path, source=ROW, seed=0, pixel_size_um=0.16):
         simulated=True,
     )
     return path
+
+
+def frames_of(scene, seed=0):
+    """The cleaned frames along the scene's true axis."""
+    own, band = recording_of(scene, seed), Band(Line.through(scene.line_px(15)), 6)
+    return clean_frames(own.stack, own.times_s, band, own.stack.mean(), own.microscope)

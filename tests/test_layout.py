@@ -7,25 +7,20 @@ import tomllib
 from importlib.metadata import packages_distributions
 
 import pytest
-from conftest import ROOT
+from support import ROOT
+
+import pipette_ca
+from pipette_ca import review
 
 #: A part imports only from those before it.
 FLOW = [
-    *("errors", "arrays", "flags", "threads", "stack", "settings"),
-    "theory",
-    "io",
-    "imaging",
-    "calcium",
-    "scan",
-    "fit",
-    "simulate",
-    *("record", "describe", "inputs", "pipeline", "derived", "planning"),
-    "results",
-    "report",
-    "batch",
-    "cli",
-    "__main__",
+    *("errors", "arrays", "estimate", "flags", "printing", "threads"),
+    *("io", "settings", "theory", "imaging", "response", "scan", "calcium", "fit", "law"),
+    *("simulate", "recording", "results", "pipeline", "analysis"),
+    *("report", "batch", "review", "cli", "__main__"),
 ]
+#: Results plot themselves, and so reach down for these when they are asked to.
+PLOTS = {"pipette_ca.report.overview.draw_overview", "pipette_ca.report.figure3.draw_figure3"}
 PACKAGE = [
     path for path in (ROOT / "pipette_ca").rglob("*.py") if path != ROOT / "pipette_ca/__init__.py"
 ]
@@ -47,7 +42,7 @@ def test_a_part_imports_only_from_those_above_it():
         part = path.relative_to(ROOT / "pipette_ca").parts[0].removesuffix(".py")
         allowed = {*FLOW[: FLOW.index(part) + 1], "__version__"}
         for name in imports(path):
-            if name.startswith("pipette_ca."):
+            if name.startswith("pipette_ca.") and not (part == "results" and name in PLOTS):
                 assert name.split(".")[1] in allowed, f"{path} imports {name}"
             assert part == "cli" or "napari" not in name, f"{path} imports {name}"
 
@@ -65,6 +60,21 @@ def test_what_is_declared_is_what_is_imported():
     declared = {line.partition(">=")[0] for line in lines}
     modules = {name.split(".")[0] for path in PACKAGE + PLUGIN for name in imports(path)}
     modules -= {*sys.stdlib_module_names, "pipette_ca", "napari_pipette_ca"}
-    imported = {packages_distributions()[name][0].lower().replace("_", "-") for name in modules}
+    homes = packages_distributions()
+    imported = {homes[name][0].lower().replace("_", "-") for name in modules}
     # tifffile imports imagecodecs itself, for LZW.
     assert declared == imported | {"imagecodecs"}
+
+
+def test_the_plugin_goes_through_the_front_doors():
+    doors = {f"pipette_ca.{name}" for name in (*pipette_ca.__all__, "review", "report.panels")}
+    doors |= {f"pipette_ca.review.{name}" for name in review.__all__}
+    assert {
+        name for path in PLUGIN for name in imports(path) if name.startswith("pipette_ca")
+    } <= doors
+
+
+def test_each_folder_of_tests_mirrors_one_of_the_package():
+    tested = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    parts = {path.parent.name for path in (ROOT / "pipette_ca").glob("*/__init__.py")}
+    assert tested == parts | {"plugins"}

@@ -1,16 +1,19 @@
 """The manual's examples run, and its reference is complete."""
 
+import inspect
 import re
+import shutil
 
 import pytest
-from conftest import ROOT
+from support import ROOT
 from typer.main import get_command
 
 import pipette_ca
 from pipette_ca.cli import app
+from pipette_ca.fit.columns import KINETICS_COLUMNS, SPOT_COLUMNS
 from pipette_ca.flags import FLAGS
-from pipette_ca.record import KINETICS_COLUMNS, SCAN_COLUMNS, SPOT_COLUMNS, Summary
-from pipette_ca.settings import Settings
+from pipette_ca.results.result import SCAN_COLUMNS, Summary
+from pipette_ca.settings.model import Settings
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 
@@ -19,10 +22,11 @@ def text(page):
     return PAGES[page].read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", ["README.md", "theory.md"])
-def test_python_examples_print_what_they_say(page, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    (example,) = re.findall(r"```python\n(.*?)```", text(page), re.S)
+@pytest.mark.parametrize("page", ["README.md", "python.md", "theory.md"])
+def test_python_examples_print_what_they_say(page, monkeypatch, capsys, tmp_path):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+    example = "\n".join(re.findall(r"```python\n(.*?)```", text(page), re.S))
     exec(example, {})
     promised = re.findall(r"^print\(.*  # (.*)$", example, re.M)
     assert promised
@@ -49,3 +53,11 @@ def test_links_lead_somewhere():
     for page, path in PAGES.items():
         for target in re.findall(r"\]\(([^)#]+)", text(page)):
             assert (path.parent / target).exists(), f"{page}: {target}"
+
+
+def test_every_public_function_has_an_example():
+    public = [getattr(pipette_ca, name) for name in pipette_ca.__all__]
+    public += [getattr(pipette_ca.theory, name) for name in pipette_ca.theory.__all__]
+    functions = [own for own in public if inspect.isfunction(own)]
+    assert len(functions) > 20
+    assert [own.__name__ for own in functions if ">>>" not in (own.__doc__ or "")] == []

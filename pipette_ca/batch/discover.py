@@ -11,20 +11,21 @@ from typing import Any
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.formats import andor, frames, nd
 from pipette_ca.io.names import (
-    RESULTS_MARK,
     currents_in_name,
     is_litter,
     is_reference,
     natural_order,
 )
-from pipette_ca.io.protocol import PROTOCOL_NAMES
 from pipette_ca.io.readers import READERS, open_source
-from pipette_ca.io.resolve import FOLDER_SOURCE, Resolver
 from pipette_ca.io.roi import read_line
-from pipette_ca.io.sheet import SHEET_NAMES
 from pipette_ca.io.text import find_path
 from pipette_ca.io.tiff_out import is_derived
-from pipette_ca.settings import Settings
+from pipette_ca.io.walk import walk
+from pipette_ca.settings.model import Settings
+from pipette_ca.settings.options import OPTIONS_SOURCE
+from pipette_ca.settings.precedence import FOLDER_SOURCE, Resolver
+from pipette_ca.settings.protocol import PROTOCOL_NAMES
+from pipette_ca.settings.sheet import SHEET_NAMES
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def discover(
     paths: Sequence[Path], protocol: str | Path | None, overrides: Mapping[str, Any]
 ) -> Plan:
     """Faults in a flag, a protocol or a sheet stop everything, since they concern every row."""
-    Settings().updated(overrides, "the options")
+    Settings().updated(overrides, OPTIONS_SOURCE)
     jobs: dict[Path, Job] = {}
     notes: list[str] = []
     for given in paths:
@@ -106,13 +107,7 @@ def _below(
     if given.is_dir():
         named = {file for job in jobs for file in job.settings.referenced_files()}
         jobs = [job for job in jobs if job.path.resolve() not in named]
-        listed = {
-            path
-            for job in jobs
-            for _, sheet in resolver.sheets(job.path.parent)
-            for path in sheet.values
-        }
-        listed.add(root)
+        listed = {root}.union(*(resolver.listed(job.path.parent) for job in jobs))
         by_name = {job.name for job in jobs if is_reference(job.path) and job.path not in listed}
         notes += [
             f"{name} was not analysed: its name is that of a calibration recording, but no "
@@ -145,24 +140,12 @@ def _walk(root: Path, resolver: Resolver, notes: list[str]) -> Iterator[_Found]:
     def unreadable(error: OSError) -> None:
         notes.append(f"{error.filename}: the folder cannot be read ({error.strerror}).")
 
-    visited = set()
-    for name, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
-        folder = Path(name)
-        files = [folder / name for name in sorted(names) if not is_litter(Path(name))]
-        folders[:] = sorted(name for name in folders if not is_litter(Path(name)))
-        if folder.resolve() in visited or {"result.json", "pictures.npz"} <= set(names):
-            folders.clear()
-            continue
-        visited.add(folder.resolve())
-        if RESULTS_MARK in names or {"run.json", "recordings.csv"} <= set(names):
-            # Results may have been written into the folder of the recordings itself.
-            folders[:] = [name for name in folders if name != "recordings"]
+    for folder, folders, files in walk(root, unreadable):
         if andor.is_spool(folder):
             folders.clear()
             yield _Found(folder, companions=tuple(files))
         else:
-            listed = {path for _, sheet in resolver.sheets(folder) for path in sheet.values}
-            listed |= set(resolver.shared(folder).referenced_files())
+            listed = resolver.listed(folder) | set(resolver.shared(folder).referenced_files())
             yield from _in_folder(folder, [f for f in files if f.suffix.lower() in READERS], listed)
 
 

@@ -2,17 +2,18 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from pipette_ca.batch.discover import Job
-from pipette_ca.results.experiment import versions
+from pipette_ca.results.run_files import versions
 
 
-def file_states(job: Job) -> list[tuple[str, int, int, int]]:
+def file_states(files: Iterable[Path]) -> list[tuple[str, int, int, int]]:
     """Size and times, not contents: reading an archive to see that it is unchanged takes hours."""
     states = []
-    for path in job.files():
+    for path in files:
         try:
             about = path.stat()
             states.append((str(path), about.st_size, about.st_mtime_ns, about.st_ctime_ns))
@@ -31,5 +32,5 @@ def _code() -> str:
 
 
 def fingerprint(job: Job) -> str:
-    parts = [versions(), _code(), job.settings.provenance(), file_states(job)]
+    parts = [versions(), _code(), job.settings.provenance(), file_states(job.files())]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()

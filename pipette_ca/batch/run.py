@@ -1,81 +1,126 @@
-"""A whole run: the recordings, then the tables, the law and the figures."""
+"""``analyze_folder``: the recordings, then the tables, the law and the figures."""
 
 import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
+from typing import Any
 
 from pipette_ca.batch import workers
-from pipette_ca.batch.discover import Plan
+from pipette_ca.batch.discover import Job, Plan, discover
 from pipette_ca.batch.fingerprint import fingerprint
+from pipette_ca.batch.task import Outcome, Product
 from pipette_ca.errors import PipetteError
-from pipette_ca.fit.law import Law
-from pipette_ca.record import Result
-from pipette_ca.results import experiment, folder, recording
+from pipette_ca.io.readers import READERS
+from pipette_ca.results import folder, run_files, store
+from pipette_ca.results.experiment import Experiment
+from pipette_ca.settings.options import overrides_from
+
+
+def _quiet(*_: object) -> None:
+    pass
 
 
 @dataclass(frozen=True)
-class Options:
+class Run:
+    """How a plan is carried out. The fields are keywords of ``analyze_folder``."""
+
+    out: Path | None = None
     figures: bool = True
     jobs: int | None = None
     scheduler: str | None = None
+    progress: Callable[[int, int], None] = _quiet
+    say: Callable[[str], None] = _quiet
 
+    def __call__(self, plan: Plan) -> Experiment:
+        return self._in_memory(plan) if self.out is None else self._into(self.out, plan)
 
-@dataclass(frozen=True)
-class Finished:
-    results: Sequence[Result]
-    law: Law
-    notes: Sequence[str]
-    #: How many results were already there and up to date.
-    kept: int
+    def _in_memory(self, plan: Plan) -> Experiment:
+        results = {}
+        self._work(plan.jobs, "result", 0, lambda own: results.update({own[0].recording: own[0]}))
+        return Experiment((results[job.name] for job in plan.jobs), notes=plan.notes)
 
+    def _into(self, out: Path, plan: Plan) -> Experiment:
+        _check_apart(plan, out)
+        with folder.writing(out, self.say, lambda: self.progress(0, len(plan.jobs))):
+            prints = {job.name: fingerprint(job) for job in plan.jobs}
+            todo = [
+                job for job in plan.jobs if not store.is_current(out, job.name, prints[job.name])
+            ]
+            if kept := len(plan.jobs) - len(todo):
+                self.say(f"{kept} of {len(plan.jobs)} results were up to date, and were kept.")
+            product: Product = "files and overview" if self.figures else "files"
+            self._work(
+                todo, product, kept, lambda own: store.save(out, *own, prints[own[0].recording])
+            )
+            # From disk, so that a resumed run gives the very same tables as a fresh one.
+            experiment = run_files.stored(out, list(prints), plan.notes)
+            messages = [result.message for result in experiment.summaries]
+            state = hashlib.sha256(repr([prints, messages, plan.notes]).encode()).hexdigest()
+            drawn = folder.drop_stale_figures(out, state)
+            run_files.write_tables(out, experiment)
+            if self.figures and not drawn:
+                from pipette_ca.report.files import write_figures
 
-def run_batch(
-    plan: Plan,
-    out: Path,
-    options: Options,
-    progress: Callable[[int, int], None],
-    say: Callable[[str], None],
-) -> Finished:
-    """``progress`` is called several times a second, and may raise to stop the run."""
-    _check_apart(plan, out)
-    total, say_once = len(plan.jobs), cache(say)
+                write_figures(out, experiment)
+                folder.note_figures(out, state)
+        return experiment
 
-    def waiting() -> None:
-        say_once(f"Another run is writing to {out}. Waiting for it to end.")
-        progress(0, total)
-
-    with folder.writing(out, waiting):
-        prints = {job.name: fingerprint(job) for job in plan.jobs}
-        todo = [
-            job for job in plan.jobs if not recording.is_current(out, job.name, prints[job.name])
-        ]
-        done = kept = total - len(todo)
-        if options.scheduler and todo:
-            outcomes = workers.on_cluster(todo, options.figures, options.scheduler)
+    def _work(
+        self, todo: Sequence[Job], product: Product, done: int, keep: Callable[[Outcome], None]
+    ) -> None:
+        total = done + len(todo)
+        if self.scheduler and todo:
+            outcomes = workers.on_cluster(todo, product, self.scheduler)
         else:
-            outcomes = workers.locally(todo, options.figures, options.jobs)
+            outcomes = workers.locally(todo, product, self.jobs)
+        self.progress(done, total)
         with closing(outcomes):
             for outcome in outcomes:
                 if outcome is not None:
-                    recording.save(out, *outcome, prints[outcome[0].recording])
+                    keep(outcome)
                     done += 1
-                progress(done, total)
-        # From disk, so that a resumed run gives the very same tables as a fresh one.
-        results = [recording.load(out, job.name, with_pictures=False) for job in plan.jobs]
-        law = experiment.law_of(results)
-        state = repr(
-            [(r.recording, prints[r.recording], r.message) for r in results] + [plan.notes]
+                self.progress(done, total)
+
+
+def analyze_folder(
+    path: str | Path | Sequence[str | Path],
+    out: str | Path | None = None,
+    *,
+    protocol: str | Path | None = None,
+    figures: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] = _quiet,
+    say: Callable[[str], None] = _quiet,
+    **options: Any,
+) -> Experiment:
+    """Analyse every recording below ``path``, or below several, as ``pipette-ca analyze`` does.
+
+    Nothing is written unless ``out`` is given. Then that folder gets the command's files, without
+    the pictures and the report if ``figures`` is false, and results that are up to date are kept.
+    A recording that fails gets a failed row. What concerns them all raises ``PipetteError``.
+
+    ``options`` are keywords of ``analyze``, such as ``pixel_size_um``, and hold for all recordings.
+    ``jobs`` of them are analysed at a time, by default one on each core; a script needs no
+    ``__main__`` guard for that. ``progress(done, total)`` is called several times a second, and
+    may raise to stop the run. ``say`` gets the messages about waiting and about results kept.
+
+    >>> experiment = analyze_folder("sample_data/pipette1")  # simulated
+    >>> len(experiment), experiment["step_7nA.tif"].pattern
+    (6, 'periodic')
+    """
+    paths = [Path(path)] if isinstance(path, str | Path) else [Path(own) for own in path]
+    if jobs is not None and jobs < 1:
+        raise PipetteError(f"jobs is {jobs}. Give 1 or more, or None for all cores.")
+    plan = discover(paths, protocol, overrides_from(**options))
+    if not plan.jobs:
+        raise PipetteError(
+            f"{', '.join(map(str, paths))}: no recording is there. Give a folder with files of "
+            f"these kinds: {', '.join(READERS)}. " + " ".join(plan.notes)
         )
-        state = hashlib.sha256(state.encode()).hexdigest()
-        drawn = folder.drop_stale_figures(out, state)
-        experiment.write_tables(out, results, law, plan.notes)
-        if options.figures and not drawn:
-            _draw(out, results, law, plan.notes)
-            folder.note_figures(out, state)
-    return Finished(results, law, plan.notes, kept)
+    return Run(None if out is None else Path(out), figures, jobs, scheduler, progress, say)(plan)
 
 
 def _check_apart(plan: Plan, out: Path) -> None:
@@ -85,30 +130,3 @@ def _check_apart(plan: Plan, out: Path) -> None:
             raise PipetteError(
                 f"{job.path}: it lies in {own}, where results would go. Give -o another folder."
             )
-
-
-def redraw(out: Path, say: Callable[[str], None]) -> None:
-    """Figure 3 and the report, from the results alone."""
-    experiment.read_run(out)
-    say_once = cache(say)
-    with folder.writing(out, lambda: say_once(f"Waiting for the run that is writing to {out}.")):
-        names, notes = experiment.read_run(out)
-        results = [recording.load(out, name, with_pictures=False) for name in names]
-        _draw(out, results, experiment.law_of(results), notes)
-        folder.note_figures(out, "redrawn")
-
-
-def _draw(out: Path, results: Sequence[Result], law: Law, notes: Sequence[str]) -> None:
-    from pipette_ca.report.figure3 import write_figure3
-    from pipette_ca.report.overview import overview_png
-    from pipette_ca.report.page import write_report
-
-    def overview(result: Result) -> bytes | None:
-        png = recording.stored_overview(out, result.recording)
-        if png is None and result.status == "ok":
-            png = overview_png(recording.load(out, result.recording))
-            recording.add_overview(out, result.recording, png)
-        return png
-
-    write_figure3(out, results, law, lambda result: recording.load(out, result.recording))
-    write_report(out, results, law, notes, overview)

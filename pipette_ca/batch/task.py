@@ -1,27 +1,31 @@
 """The work on one recording. It writes nothing, so it can run in any process or on any node."""
 
 from dataclasses import replace
+from typing import Literal
 
 from pipette_ca.batch.discover import Job
 from pipette_ca.errors import PipetteError
-from pipette_ca.record import Result
-from pipette_ca.results.recording import OVERVIEW, Files, encode
+from pipette_ca.results.result import Result
+from pipette_ca.results.store import OVERVIEW, Files, encode
+from pipette_ca.settings.from_files import open_chosen
 
-#: A result without its pictures, and all its files.
+Product = Literal["result", "files", "files and overview"]
+#: A result and its files. Where there are files, only they hold the pictures.
 Outcome = tuple[Result, Files]
 
 
-def perform(job: Job, figures: bool) -> Outcome:
+def perform(job: Job, product: Product) -> Outcome:
     # Here, so that a process that only hands out the work does not wait for these imports.
-    from pipette_ca.inputs import load_inputs
-    from pipette_ca.io.resolve import open_recording
-    from pipette_ca.pipeline import run
+    from pipette_ca.analysis import analyze_recording
+    from pipette_ca.recording import Recording
 
     try:
-        stack = open_recording(job.path, job.settings, job.members)
-        result = run(load_inputs(stack, job.settings), job.name)
+        stack = open_chosen(job.path, job.settings, job.members)
+        result = analyze_recording(Recording.of(job.name, stack, job.settings))
+        if product == "result":
+            return result, {}
         files = encode(result)
-        if figures:
+        if product == "files and overview":
             from pipette_ca.report.overview import overview_png
 
             files[OVERVIEW] = overview_png(result)
@@ -39,14 +43,6 @@ def perform(job: Job, figures: bool) -> Outcome:
 
 
 def failure(job: Job, message: str) -> Outcome:
-    experiment = job.settings.experiment
-    result = Result(
-        recording=job.name,
-        status="failed",
-        message=message,
-        pipette=experiment.pipette,
-        current_nA=experiment.current_nA,
-        excluded=experiment.exclude,
-        settings=job.settings.provenance(),
-    )
-    return result, {}
+    return Result(
+        recording=job.name, status="failed", message=message, **job.settings.columns()
+    ), {}

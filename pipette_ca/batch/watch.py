@@ -1,59 +1,102 @@
 """Following a folder while the camera fills it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-from pipette_ca.batch.discover import Plan
-from pipette_ca.batch.fingerprint import fingerprint
+from pipette_ca.batch.discover import Plan, discover
+from pipette_ca.batch.fingerprint import file_states, fingerprint
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.readers import open_source
+from pipette_ca.io.walk import walk
 
 _POLL_S = 0.5
+# Listing a large or remote folder is slow, and must leave the disk to the camera.
+_IDLE_PER_BUSY = 10
 #: A recording counts as finished when its files have not changed for this long, and it opens.
 QUIET_S = 2.0
 #: One that does not open is given this long before its row says so.
 PATIENCE_S = 30.0
 
 
+class _Lookout:
+    """The plan for some paths. It is made anew only when the listing of their files changes."""
+
+    def __init__(
+        self, paths: Sequence[Path], protocol: str | Path | None, overrides: Mapping[str, Any]
+    ) -> None:
+        self._paths, self._protocol, self._overrides = paths, protocol, overrides
+        self._named: list[Path] = []
+        self._listing: object = None
+        self.plan = Plan((), ())
+        self.prints: dict[str, str] = {}
+        self.look()
+
+    def look(self) -> None:
+        listing = file_states([*self._files(), *self._named])
+        if listing != self._listing:
+            self.plan = discover(self._paths, self._protocol, self._overrides)
+            self.prints = {job.name: fingerprint(job) for job in self.plan.jobs}
+            # References may lie outside the folders.
+            named = {file for job in self.plan.jobs for file in job.files()}
+            self._named = sorted(named.difference(self._files()))
+            self._listing = listing
+
+    def _files(self) -> Iterator[Path]:
+        if self._protocol is not None:
+            yield Path(self._protocol)
+        for path in map(Path.absolute, self._paths):
+            for _, folders, files in walk(path if path.is_dir() else path.parent):
+                yield from files
+                if not path.is_dir():
+                    folders.clear()
+
+
 def changed_plans(
-    look: Callable[[], Plan],
+    paths: Sequence[Path],
+    protocol: str | Path | None,
+    overrides: Mapping[str, Any],
     say: Callable[[str], None],
     clock: Callable[[], float] = time.monotonic,
     sleep: Callable[[float], None] = time.sleep,
 ) -> Iterator[Plan]:
-    """The finished recordings, each time that they or their settings change. It never ends."""
-    seen: dict[str, tuple[str, float]] = {}
+    """The finished recordings, each time that they or their settings change. It never ends.
+
+    A fault that is there from the start raises. A later one is waited out.
+    """
+    lookout = _Lookout(paths, protocol, overrides)
+    say("Watching for recordings. Press Ctrl-C to stop.")
+    since: dict[str, float] = {}
     whole: set[str] = set()
-    shown: set[str] = set()
-    notes: tuple[str, ...] = ()
-    complaint = ""
+    shown: tuple[set[str], tuple[str, ...]] = set(), ()
+    complaint, busy_s = "", 0.0
     while True:
+        plan, now, ready = lookout.plan, clock(), []
+        since = {state: since.get(state, now) for state in lookout.prints.values()}
+        for job in plan.jobs:
+            state = lookout.prints[job.name]
+            if now - since[state] >= QUIET_S and state not in whole:
+                with suppress(PipetteError):
+                    open_source(job.path, job.members)
+                    whole.add(state)
+            if state in whole or now - since[state] >= PATIENCE_S:
+                ready.append(job)
+        states = {lookout.prints[job.name] for job in ready}
+        # A recording that drops out for a moment, as when its line is saved, is no news yet.
+        complete = ready and len(ready) == len(plan.jobs)
+        if not complaint and (states - shown[0] or (complete and (states, plan.notes) != shown)):
+            shown = states, plan.notes
+            yield replace(plan, jobs=tuple(ready))
+        sleep(max(_POLL_S, _IDLE_PER_BUSY * busy_s))
+        start = clock()
         try:
-            plan, complaint = look(), ""
+            lookout.look()
+            complaint = ""
         except (PipetteError, OSError) as error:  # such as a sheet in the middle of an edit
             if str(error) != complaint:
                 say(f"Waiting: {error}")
             complaint = str(error)
-            sleep(_POLL_S)
-            continue
-        now, ready = clock(), []
-        for job in plan.jobs:
-            state = fingerprint(job)
-            if seen.get(job.name, ("", 0))[0] != state:
-                seen[job.name] = state, now
-            quiet = now - seen[job.name][1]
-            if quiet >= QUIET_S and state not in whole:
-                with suppress(PipetteError):
-                    open_source(job.path, job.members)
-                    whole.add(state)
-            if state in whole or quiet >= PATIENCE_S:
-                ready.append(job)
-        states = {seen[job.name][0] for job in ready}
-        # A recording that drops out for a moment, as when its line is saved, is no news yet.
-        complete = len(ready) == len(plan.jobs)
-        if states - shown or (ready and complete and (states, plan.notes) != (shown, notes)):
-            shown, notes = states, plan.notes
-            yield replace(plan, jobs=tuple(ready))
-        sleep(_POLL_S)
+        busy_s = min(clock() - start, PATIENCE_S / _IDLE_PER_BUSY)

@@ -6,13 +6,15 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from typing import Any
 
+from loky import ProcessPoolExecutor
+
 from pipette_ca.batch.discover import Job
-from pipette_ca.batch.task import Outcome, failure, perform
+from pipette_ca.batch.task import Outcome, Product, failure, perform
 from pipette_ca.errors import PipetteError, missing_extra
 from pipette_ca.threads import cores, limit_threads, sharing_cores
 
@@ -25,35 +27,36 @@ _DIED = "its worker died twice, most likely for lack of memory. Try again with f
 Outcomes = Generator[Outcome | None, None, None]
 
 
-def locally(jobs: Sequence[Job], figures: bool, workers: int | None) -> Outcomes:
+def locally(jobs: Sequence[Job], product: Product, workers: int | None) -> Outcomes:
     count = min(
         workers or cores(), len(jobs), _MOST_WINDOWS_WORKERS if os.name == "nt" else len(jobs)
     )
     if count <= 1:
         with sharing_cores(workers or cores()):
-            yield from (perform(job, figures) for job in jobs)
+            yield from (perform(job, product) for job in jobs)
         return
     waiting = deque(jobs)
     while waiting:
         # One death breaks the whole pool. Those that were running are tried again, each alone.
-        for suspect in (yield from _in_pool(waiting, figures, count)):
-            if (yield from _in_pool(deque([suspect]), figures, 1)):
+        for suspect in (yield from _in_pool(waiting, product, count)):
+            if (yield from _in_pool(deque([suspect]), product, 1)):
                 yield failure(suspect, f"{suspect.path}: {_DIED}")
 
 
 def _in_pool(
-    waiting: deque[Job], figures: bool, count: int
+    waiting: deque[Job], product: Product, count: int
 ) -> Generator[Outcome | None, None, list[Job]]:
     """Work through ``waiting`` until it is empty or a worker dies; return what was then running."""
-    # Spawn everywhere: it is what Windows and macOS have, and a fork beside threads can hang.
-    context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, _start_worker, (lifeline, cores() // count))
+    # loky starts fresh interpreters that do not run the user's script again, as spawned ones would.
+    lifeline, held = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(
+        count, initializer=_start_worker, initargs=(lifeline, cores() // count)
+    )
     running: dict[Future[Outcome], Job] = {}
     try:
         while waiting or running:
             while waiting and len(running) < count + 1:
-                future = pool.submit(perform, waiting[0], figures)
+                future = pool.submit(perform, waiting[0], product)
                 running[future] = waiting.popleft()
             yield None
             for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
@@ -62,14 +65,14 @@ def _in_pool(
     except BrokenProcessPool:
         return list(running.values())
     finally:
+        pool.shutdown(kill_workers=True)
         held.close()
-        pool.shutdown(cancel_futures=True)
         lifeline.close()
     return []
 
 
 def _start_worker(lifeline: Any, threads: int) -> None:
-    """The worker ends at once when its parent closes the lifeline, or dies."""
+    """The worker ends at once when its parent dies, which closes the lifeline."""
 
     def end_with_parent() -> None:
         with suppress(EOFError, OSError):
@@ -81,7 +84,7 @@ def _start_worker(lifeline: Any, threads: int) -> None:
     limit_threads(threads)
 
 
-def on_cluster(jobs: Sequence[Job], figures: bool, address: str) -> Outcomes:
+def on_cluster(jobs: Sequence[Job], product: Product, address: str) -> Outcomes:
     """The workers read the recordings by the same paths; only this process writes."""
     try:
         from distributed import Client, KilledWorker
@@ -95,7 +98,7 @@ def on_cluster(jobs: Sequence[Job], figures: bool, address: str) -> Outcomes:
         ) from None
     with client:
         executor = client.get_executor(pure=False, retries=1)
-        running = {executor.submit(_on_node, job, figures): job for job in jobs}
+        running = {executor.submit(_on_node, job, product): job for job in jobs}
         while running:
             yield None
             for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
@@ -112,6 +115,6 @@ def on_cluster(jobs: Sequence[Job], figures: bool, address: str) -> Outcomes:
                 yield outcome
 
 
-def _on_node(job: Job, figures: bool) -> Outcome:
+def _on_node(job: Job, product: Product) -> Outcome:
     limit_threads(1)  # Dask itself gives each core a task
-    return perform(job, figures)
+    return perform(job, product)

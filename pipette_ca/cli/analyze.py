@@ -1,20 +1,17 @@
 """``analyze`` and ``figure``."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from pipette_ca.cli import options
 from pipette_ca.cli.console import progress_bar, say
-from pipette_ca.cli.summary import summarise
 from pipette_ca.errors import PipetteError
 
 if TYPE_CHECKING:
-    from pipette_ca.batch.discover import Plan
-    from pipette_ca.batch.run import Options
+    from pipette_ca.results.experiment import Experiment
 
 
 def analyze(
@@ -49,68 +46,71 @@ def analyze(
     ] = None,
 ) -> None:
     """Analyse recordings, test the spacing law and draw Figure 3."""
-    from pipette_ca.batch.discover import discover
-    from pipette_ca.batch.run import Options
-    from pipette_ca.io.readers import READERS
-    from pipette_ca.io.resolve import overrides_from
+    from pipette_ca.batch.run import analyze_folder
 
-    overrides = overrides_from(
-        pixel_size_um=pixel_size,
-        frame_interval_s=frame_interval,
-        line=options.parse_line(line),
-        roi=roi,
-        roi_name=roi_name,
-        width_px=width,
-        psf_fwhm_um=psf_fwhm,
-        channel=channel,
-        z_plane=z_plane,
-        position=position,
-    )
-    plan = discover(paths, protocol, overrides)
-    how = Options(not no_figures, jobs, scheduler)
+    given: dict[str, Any] = {
+        "pixel_size_um": pixel_size,
+        "frame_interval_s": frame_interval,
+        "line": options.parse_line(line),
+        "roi": roi,
+        "roi_name": roi_name,
+        "width_px": width,
+        "psf_fwhm_um": psf_fwhm,
+        "channel": channel,
+        "z_plane": z_plane,
+        "position": position,
+    }
+    how: dict[str, Any] = {"figures": not no_figures, "jobs": jobs, "scheduler": scheduler}
     if watch:
-        raise Exit(_watch(lambda: discover(paths, protocol, overrides), out, how))
-    if not plan.jobs:
-        raise PipetteError(
-            f"{', '.join(map(str, paths))}: no recording is there. Give a folder with files of "
-            f"these kinds: {', '.join(READERS)}. " + " ".join(plan.notes)
-        )
+        raise Exit(_watch(paths, out, protocol, given, how))
     try:
-        raise Exit(_once(plan, out, how))
+        with progress_bar("Analysing") as progress:
+            experiment = analyze_folder(
+                paths, out, protocol=protocol, progress=progress, say=say, **how, **given
+            )
     except KeyboardInterrupt:
         say("Stopped. What is finished is kept, and the same command goes on from there.")
         raise Exit(130) from None
+    raise Exit(_summarise(experiment, out, not no_figures))
 
 
-def _once(plan: "Plan", out: Path, how: "Options") -> int:
-    from pipette_ca.batch.run import run_batch
-
-    with progress_bar("Analysing") as progress:
-        finished = run_batch(plan, out, how, progress, say)
-    summarise(finished, out, how.figures)
-    return int(any(result.status != "ok" for result in finished.results))
-
-
-def _watch(look: Callable[[], "Plan"], out: Path, how: "Options") -> int:
+def _watch(
+    paths: list[Path], out: Path, protocol: str | None, given: dict[str, Any], how: dict[str, Any]
+) -> int:
+    from pipette_ca.batch.run import Run
     from pipette_ca.batch.watch import changed_plans
+    from pipette_ca.settings.options import overrides_from
 
     status = 0
-    say("Watching for recordings. Press Ctrl-C to stop.")
     with suppress(KeyboardInterrupt):
-        for plan in changed_plans(look, say):
+        for plan in changed_plans(paths, protocol, overrides_from(**given), say):
             try:
-                status = _once(plan, out, how)
+                with progress_bar("Analysing") as progress:
+                    experiment = Run(out, progress=progress, say=say, **how)(plan)
+                status = _summarise(experiment, out, how["figures"])
             except PipetteError as error:  # such as a table that is open in Excel
                 status = 1
                 say(f"Error: {error}")
     return status
 
 
+def _summarise(experiment: "Experiment", out: Path, figures: bool) -> int:
+    """Print the table, the verdict and where the files are, and give the exit status."""
+    print(experiment, end="\n\n", flush=True)
+    failed = [result for result in experiment.summaries if result.status != "ok"]
+    for note in experiment.notes:
+        say(f"Note: {note}")
+    for result in failed:
+        say(f"Failed: {result.message}")
+    say(f"Results are in {out}: {'report.html, figure3.png, ' * figures}recordings.csv, law.json")
+    return int(bool(failed))
+
+
 def figure(
     out: Annotated[Path, Argument(metavar="OUT", help="A folder that analyze wrote.")],
 ) -> None:
     """Draw Figure 3 and the report again, from the results alone."""
-    from pipette_ca.batch.run import redraw
+    from pipette_ca.report.files import redraw
 
     redraw(out, say)
     say(f"Wrote {out / 'figure3.png'}, its PDF and SVG, and report.html.")

@@ -5,21 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
-
-def _plain(text: str) -> str:
-    """Without the control characters by which a file name could steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+from pipette_ca.printing import aligned, plain
 
 
 def say(message: str = "") -> None:
-    print(_plain(message), file=sys.stderr, flush=True)
+    print(plain(message), file=sys.stderr, flush=True)
 
 
 def print_table(rows: Sequence[Sequence[str]], file: TextIO) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
-        print(_plain(line.rstrip()), file=file)
+    print(plain("\n".join(aligned(rows))), file=file)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from pipette_ca.cli.console import print_table, progress_bar, say
 from pipette_ca.errors import PipetteError
 
 if TYPE_CHECKING:
-    from pipette_ca.inputs import Inputs
+    from pipette_ca.recording import Recording
 
 
 def info(
@@ -24,8 +24,8 @@ def info(
     position: options.Position = None,
 ) -> None:
     """Show what a file says about itself."""
-    from pipette_ca.io.facts import facts_of
-    from pipette_ca.io.resolve import overrides_from
+    from pipette_ca.settings.facts import facts_of
+    from pipette_ca.settings.options import overrides_from
 
     facts = facts_of(
         file, protocol, overrides_from(channel=channel, z_plane=z_plane, position=position)
@@ -48,15 +48,17 @@ def _readable(value: Any) -> str:
     )
 
 
-def _inputs(file: Path, protocol: str | None, calibrated: bool, **given: Any) -> "Inputs":
-    from pipette_ca.inputs import load_inputs
-    from pipette_ca.io.resolve import open_recording, overrides_from, settings_for
+def _open(file: Path, protocol: str | None, calibrated: bool, **given: Any) -> "Recording":
+    from pipette_ca.recording import Recording
+    from pipette_ca.settings.from_files import open_chosen
+    from pipette_ca.settings.options import overrides_from
+    from pipette_ca.settings.precedence import settings_for
 
     settings = settings_for(file, protocol, overrides_from(**given))
     # A fault in what the command does not use is no reason to stop it.
     unused = ("scan.roi", *(() if calibrated else ("calibration.fmin", "calibration.fmax")))
     settings = settings.updated(dict.fromkeys(unused), "the command")
-    return load_inputs(open_recording(file, settings), settings)
+    return Recording.of(file.name, open_chosen(file, settings), settings)
 
 
 def deconvolve(
@@ -71,10 +73,10 @@ def deconvolve(
     position: options.Position = None,
 ) -> None:
     """Sharpen every frame, and write a TIFF of counts."""
-    from pipette_ca.derived import sharpened_stack, write_derived
+    from pipette_ca.results.stacks import sharpened, write_derived
 
     chosen = {"channel": channel, "z_plane": z_plane, "position": position}
-    inputs = _inputs(
+    recording = _open(
         file,
         protocol,
         calibrated=False,
@@ -84,7 +86,7 @@ def deconvolve(
         **chosen,
     )
     with progress_bar("Deconvolving") as progress:
-        write_derived(out, sharpened_stack(inputs), inputs, progress)
+        write_derived(out, sharpened(recording), recording, progress)
     say(f"Wrote {out}")
 
 
@@ -98,10 +100,9 @@ def calcium(
     position: options.Position = None,
 ) -> None:
     """Convert every frame to [Ca], and write a TIFF in µM."""
-    from pipette_ca.derived import calcium_stack, write_derived
-    from pipette_ca.scan.survey import survey
+    from pipette_ca.results.stacks import in_calcium, write_derived
 
-    inputs = _inputs(
+    recording = _open(
         file,
         protocol,
         calibrated=True,
@@ -110,9 +111,8 @@ def calcium(
         z_plane=z_plane,
         position=position,
     )
-    rest = survey(inputs.stack, inputs.pixel_size_um, inputs.dye_response).rest
     with progress_bar("Converting") as progress:
-        write_derived(out, calcium_stack(inputs, rest), inputs, progress)
+        write_derived(out, in_calcium(recording), recording, progress)
     say(f"Wrote {out}")
 
 

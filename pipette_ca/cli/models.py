@@ -12,7 +12,7 @@ from pipette_ca.cli.console import print_table, say
 from pipette_ca.errors import PipetteError
 
 if TYPE_CHECKING:
-    from pipette_ca.planning import Outlook, Prospect
+    from pipette_ca.simulate.planner import Outlook, Prospect
 
 _PHOTONS = "Photons a frame in the spots' brightest pixel."
 Seconds = Annotated[float, Option(metavar="S", help="Length of a recording.")]
@@ -37,7 +37,9 @@ def simulate(
     seconds: Seconds = 5.0,
 ) -> None:
     """Write a simulated experiment, ready for analyze."""
-    from pipette_ca.io.resolve import overrides_from, pixel_size_of, settings_alone
+    from pipette_ca.settings.from_files import pixel_size_of
+    from pipette_ca.settings.options import overrides_from
+    from pipette_ca.settings.precedence import settings_alone
     from pipette_ca.simulate.experiment import write_experiment
     from pipette_ca.simulate.rig import Rig
 
@@ -70,10 +72,12 @@ def plan(
     ),
 ) -> None:
     """Predict what you can resolve, and which currents to use."""
-    from pipette_ca import planning
-    from pipette_ca.io.resolve import overrides_from, pixel_size_of, settings_alone
+    from pipette_ca.arrays import AIRY_FWHM
     from pipette_ca.report.plan_figure import write_plan
-    from pipette_ca.settings import AIRY_FWHM
+    from pipette_ca.settings.from_files import pixel_size_of
+    from pipette_ca.settings.options import overrides_from
+    from pipette_ca.settings.precedence import settings_alone
+    from pipette_ca.simulate import planner
     from pipette_ca.simulate.rig import Rig
 
     if threshold is not None and not 0 < threshold < 1e6:
@@ -86,7 +90,7 @@ def plan(
     if size is None:
         size = round(settings.optics.fwhm_um / AIRY_FWHM / 4, 3)
         say(f"No --pixel-size is given, so this is for the {size} µm that these optics call for.")
-    outlook = planning.plan(Rig(settings, size, seconds, photons), threshold, scatter / 100)
+    outlook = planner.plan(Rig(settings, size, seconds, photons), threshold, scatter / 100)
     blur = settings.optics.fwhm_um
     about = f"{size:g} µm pixels, {blur:.2f} µm blur, {photons:g} photons, {seconds:g} s"
     print(f"Predicted for {about}.\n")

@@ -1,1 +1,1 @@
-"""Models and tests: Eq. 8b through the optics, periodicity and the spacing law."""
+"""From a scan to its spots, its pattern and the fit of Eq. 8b."""

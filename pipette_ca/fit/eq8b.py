@@ -9,8 +9,8 @@ from scipy import ndimage, special
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
 from pipette_ca.fit.search import Row
-from pipette_ca.scan.profile import Profile
-from pipette_ca.scan.spots import Spots, place_spots, spline_basis
+from pipette_ca.fit.spots import Spots, place_spots
+from pipette_ca.scan.profile import Profile, spline_basis
 from pipette_ca.theory.optics import periodic_occupancy
 
 _BEYOND_SPACINGS = 1.5  # of scan kept at either end of the row, for the baseline
@@ -28,8 +28,14 @@ _PRIORS = {
     "tilt": (0.0, 1.0),  # the envelope's logarithm, from the row's middle to its end
     "bow": (0.0, 0.15),
 }
-_END_DOUBT = 0.1
+# The share of the pedestal that is in doubt at the row's ends, and where, in spacings (centre, σ).
+_END_DOUBT, _END_FLANK = 0.1, (0.6, 0.2)
+_PAST_LAST_SPOT = 0.3  # spacings: from here outward the scan should only fall
 _MISPLACED = 0.08  # spacings
+# A fit that leaves its start by more than this has found another row, or none.
+_FURTHEST_STRETCH, _FURTHEST_SHIFT = 0.2, 0.4
+_WIDEST_BLUR = 0.6  # spacings: it leaves under 0.1 % of the ripple
+_ENVELOPE_REACH = 1.7  # half lengths of the row, beyond which the envelope stays level
 # However many photons there are, no spot is taken to have the model's shape more closely than this.
 _SHAPE_DOUBT = 0.003
 
@@ -85,12 +91,16 @@ class _Model:
         """Blurred θ, with 1 at its maxima."""
         blur = math.hypot(self._optical_blur(p), math.exp(_bounded(p["log_blur"], 9)))
         kappa = math.exp(_bounded(p["log_kappa"], 7))
-        theta = periodic_occupancy(np.r_[0, periods], 1, 0, kappa, min(blur, 0.6))
+        theta = periodic_occupancy(np.r_[0, periods], 1, 0, kappa, min(blur, _WIDEST_BLUR))
         return theta[1:] / theta[0]
 
     def envelope(self, p: dict[str, float]) -> Array:
         spots = self.start.positions_um
-        u = np.clip((self.profile.x_um - spots.mean()) / (np.ptp(spots) / 2), -1.7, 1.7)
+        u = np.clip(
+            (self.profile.x_um - spots.mean()) / (np.ptp(spots) / 2),
+            -_ENVELOPE_REACH,
+            _ENVELOPE_REACH,
+        )
         return np.exp(np.clip(p["tilt"] * u + p["bow"] * (u**2 - 0.5), -9, 9))
 
     def cells(self, p: dict[str, float], periods: Array) -> Array:
@@ -165,7 +175,7 @@ def _first_fit(
     profile = scan.cut(start, stop)
     # The theory does not say how a row ends, so the outer flanks are not trusted in detail.
     outside = np.maximum(row.first_um - profile.x_um, profile.x_um - row.positions_um[-1])
-    flank = np.exp(-0.5 * ((outside / row.spacing_um - 0.6) / 0.2) ** 2)
+    flank = np.exp(-0.5 * ((outside / row.spacing_um - _END_FLANK[0]) / _END_FLANK[1]) ** 2)
     troughs = np.interp(row.positions_um[:-1] + row.spacing_um / 2, profile.x_um, profile.y)
     pedestal = max(0.0, float(np.median(troughs) - np.percentile(profile.y, 5)))
     profile = profile.doubted(np.hypot(_END_DOUBT * flank * pedestal, _SHAPE_DOUBT * height))
@@ -192,19 +202,21 @@ def fit_eq8b(scan: Profile, row: Row, height: float) -> Fit:
     residual, weights, _ = model.solve(p)
     fitted, error = model.row(p), result.params["stretch"].stderr
     spots, half_span = _set_free(model, p), np.ptp(fitted.positions_um) / 2
+    near = abs(p["stretch"] - 1) < _FURTHEST_STRETCH and abs(p["shift"] - 1) < _FURTHEST_SHIFT
+    has_error = result.errorbars and math.isfinite(error)
     return Fit(
-        fitted,
-        math.exp(_bounded(p["log_kappa"], 7)),
-        bool(result.success) and abs(p["stretch"] - 1) < 0.2 and abs(p["shift"] - 1) < 0.4,
-        error * fitted.spacing_um if result.errorbars and math.isfinite(error) else None,
-        used,
-        profile,
-        model.columns(p) @ weights,
-        float(np.sum(residual[: len(profile)] ** 2)),
-        len(p) + len(weights) - 3,
-        spots,
-        2 * p["bow"] * (np.median(spots.fwhm_um) / FWHM_PER_SIGMA / half_span) ** 2,
-        model.scatter == _HEIGHT_SCATTERS[0] and row.count > 4,
+        row=fitted,
+        kappa=math.exp(_bounded(p["log_kappa"], 7)),
+        converged=bool(result.success) and near,
+        spacing_error_um=error * fitted.spacing_um if has_error else None,
+        used=used,
+        profile=profile,
+        curve=model.columns(p) @ weights,
+        chi_square=float(np.sum(residual[: len(profile)] ** 2)),
+        free=len(p) + len(weights) - 3,
+        spots=spots,
+        envelope_pull=2 * p["bow"] * (np.median(spots.fwhm_um) / FWHM_PER_SIGMA / half_span) ** 2,
+        smooth_heights=model.scatter == _HEIGHT_SCATTERS[0] and row.count > 4,
     )
 
 
@@ -212,7 +224,7 @@ def _beyond_row(profile: Profile, outside: Array) -> Array:
     """Doubt for what rises again past the row's ends, such as a spot cut by the image's edge."""
     doubt, middle = np.zeros(len(profile)), outside.argmin()
     for outward in (np.arange(middle, len(profile)), np.arange(middle, -1, -1)):
-        side = outward[outside[outward] > 0.3]
+        side = outward[outside[outward] > _PAST_LAST_SPOT]
         if side.size:
             sd = np.sqrt(profile.band[0, side])
             rise = profile.y[side] - np.minimum.accumulate(profile.y[side] + 4 * sd)

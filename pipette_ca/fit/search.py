@@ -20,7 +20,13 @@ _TOLL_SD, _CAP_SD = 1.2, 5.0
 #: A spot with less than this share of its neighbours' contrast is missing.
 _FAINTEST_SHARE = 0.15
 _END_SPOT_SD = 3.5
+# A fainter end spot still belongs if it has this share of its neighbours' contrast.
+_LIKELY_END_SD, _LIKELY_END_SHARE = 1.5, 0.5
+_SEEN_SD = 2.5
 _CANDIDATES = 3
+_DISTINCT_SHARE = 0.2  # by which the candidates' spacings differ
+# In spacings: how far the filter reaches to either side, and how much of that must be on the scan.
+_REACH, _LEAST_REACH = 0.75, 0.3
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Evidence:
 
 def _kernel(offset: Array, spacing: float) -> Array:
     """Height at the centre over that half a spacing to either side; blind to level and slope."""
-    window = np.clip(0.75 * spacing + 0.5 - np.abs(offset), 0, 1)
+    window = np.clip(_REACH * spacing + 0.5 - np.abs(offset), 0, 1)
     kernel = np.cos(2 * np.pi * offset / spacing)
     trend = np.stack([np.ones_like(offset), offset])
     kernel -= np.linalg.solve((trend * window) @ trend.T, (trend * window) @ kernel) @ trend
@@ -66,8 +72,8 @@ def _weights(profile: Profile, position_um: float, spacing_um: float) -> Array:
     offset = (profile.x_um - position_um) / profile.step_um
     spacing = spacing_um / profile.step_um
     weights = np.zeros(len(profile))
-    if offset[0] < -0.3 * spacing and offset[-1] > 0.3 * spacing:
-        near = np.abs(offset) < 0.75 * spacing + 0.5
+    if offset[0] < -_LEAST_REACH * spacing and offset[-1] > _LEAST_REACH * spacing:
+        near = np.abs(offset) < _REACH * spacing + 0.5
         weights[near] = _kernel(offset[near], spacing)
     return weights
 
@@ -76,7 +82,7 @@ def contrast_sd(profile: Profile, spacing_um: float) -> tuple[Array, Array]:
     """Positions, and at each the contrast of a spot of this spacing, in noise SDs."""
     spacing = spacing_um / profile.step_um
     parts = math.ceil(12 / spacing)
-    half = math.ceil(0.75 * spacing + (parts > 1))
+    half = math.ceil(_REACH * spacing + (parts > 1))
     shifts = np.arange(parts) / parts
     filtered = [profile.filtered(_kernel(np.arange(-half, half + 1) - s, spacing)) for s in shifts]
     z = np.column_stack([value / sd for value, sd in filtered])
@@ -122,7 +128,9 @@ def search(profile: Profile, between_um: tuple[float, float]) -> tuple[list[Row]
             found.append((float(score.max()), row))
     rows: list[Row] = []
     for _, row in sorted(found, key=lambda pair: -pair[0]):
-        if all(abs(math.log(row.spacing_um / other.spacing_um)) > 0.2 for other in rows):
+        if all(
+            abs(math.log(row.spacing_um / other.spacing_um)) > _DISTINCT_SHARE for other in rows
+        ):
             rows.append(row)
     return rows[:_CANDIDATES], tried
 
@@ -152,7 +160,8 @@ def trimmed(profile: Profile, row: Row, between_um: tuple[float, float]) -> Row 
     def belongs(k: int, others: Array) -> bool:
         usual = max(np.sort(others)[(len(others) - 1) // 2], strong / 4)
         clear = contrast[k] > max(_END_SPOT_SD * sd[k], _FAINTEST_SHARE * usual)
-        return bool(allowed[k] and (clear or contrast[k] > max(1.5 * sd[k], 0.5 * usual)))
+        likely = contrast[k] > max(_LIKELY_END_SD * sd[k], _LIKELY_END_SHARE * usual)
+        return bool(allowed[k] and (clear or likely))
 
     first, last = 2, row.count + 1
     while last - first >= 2 and not belongs(last, contrast[max(first, last - 3) : last]):
@@ -188,14 +197,14 @@ def weigh(profile: Profile, row: Row) -> Evidence:
     weak[np.argsort(contrast / sd)[-2:]] = False
     usual = _typical(contrast)
     faint = contrast < np.minimum(_FAINTEST_SHARE * usual, usual - 3 * sd)
-    unseen = contrast < np.minimum(2.5 * sd, np.percentile(contrast, 75) / 2 - 3 * sd)
+    unseen = contrast < np.minimum(_SEEN_SD * sd, np.percentile(contrast, 75) / 2 - 3 * sd)
     return Evidence(
-        z(peaks, troughs),
-        z(peaks[weak], troughs[weak[:-1] & weak[1:]]),
-        min(z(peaks[0::2]), z(peaks[1::2])),
-        z(troughs),
-        faint | unseen,
-        float(np.median(contrast)),
+        z=z(peaks, troughs),
+        z_third=z(peaks[weak], troughs[weak[:-1] & weak[1:]]),
+        z_alternate=min(z(peaks[0::2]), z(peaks[1::2])),
+        z_troughs=z(troughs),
+        missing=faint | unseen,
+        contrast=float(np.median(contrast)),
     )
 
 

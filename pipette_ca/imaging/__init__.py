@@ -1,1 +1,1 @@
-"""Work on frames: background, spikes, drift, noise, PSF and deconvolution."""
+"""Frames in, cleaner frames out: background, spikes, drift, bleaching, noise and blur."""

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging import kernels
-from pipette_ca.stack import Stack, as_stack
+from pipette_ca.io.stack import Stack, as_stack
 from pipette_ca.threads import thread_count
 
 # Past this size, a PSF that is not separable is applied faster by FFT.
@@ -23,6 +23,7 @@ _Sharpen = Callable[[Array, Array], None]
 def deconvolve(frames: Stack | ArrayLike, psf: ArrayLike, iterations: int = 20) -> Array:
     """Sharpen one frame (Y, X) or a stack (T, Y, X). Counts in, float32 counts out.
 
+    ``psf`` is a 2D array on the frames' pixels, of any sum.
     The frame is mirrored at its edges. Negative pixels count as 0, and a pixel that is not finite
     takes its nearest neighbour's value. Along an axis where the PSF has an even size, and so no
     middle pixel, its centre of mass is taken as its centre.

@@ -1,14 +1,33 @@
-"""Movement of the pipette in the image."""
+"""Drift: measuring how the pipette moves in the image, and taking that out."""
 
 import numpy as np
 from scipy import fft, ndimage
 from skimage.registration import phase_cross_correlation
 
 from pipette_ca.arrays import Array
+from pipette_ca.imaging.frames import Frames
 
 # A smaller movement within the averaged frames blurs less than the pixels do.
 _SMALLEST_DRIFT_PX = 0.25
 _SIGNIFICANT_SD = 5.0
+_FINEST_PX = 0.03  # the step of the cross-correlation
+_MOST_IMAGES, _FEWEST_IMAGES = 8, 4
+
+
+def correct_drift(frames: Frames, on: range) -> Frames:
+    """Align the frames, by the pattern that they show while the current is ``on``."""
+    formed = on[len(on) // 4 :]
+    count = min(_MOST_IMAGES, len(formed) // 2)
+    if count < _FEWEST_IMAGES:
+        return frames
+    groups = np.array_split(np.array(formed), count)
+    halves = np.zeros((2, count, *frames.shape), np.float32)
+    group_of = np.repeat(np.arange(count), [len(group) for group in groups])
+    for index, frame in enumerate(frame for chunk in frames.chunks(formed) for frame in chunk):
+        halves[index % 2, group_of[index]] += frame
+    times_s = frames.times_s
+    shifts = measure_drift(halves, np.array([times_s[group].mean() for group in groups]), times_s)
+    return frames if shifts is None else frames.aligned(shifts).held_at(on[len(on) * 5 // 8])
 
 
 def measure_drift(halves: Array, image_times_s: Array, times_s: Array) -> Array | None:
@@ -30,7 +49,7 @@ def measure_drift(halves: Array, image_times_s: Array, times_s: Array) -> Array 
     paths = -np.array([[_offset(half[middle], image) for image in half] for half in spectra])
     paths -= paths.mean(axis=1, keepdims=True)
     path = paths.mean(axis=0)
-    noise = max(0.03, float(np.std(paths[0] - paths[1], axis=0, ddof=1).max()) / 2)
+    noise = max(_FINEST_PX, float(np.std(paths[0] - paths[1], axis=0, ddof=1).max()) / 2)
     elapsed = image_times_s - image_times_s.mean()
     velocity = elapsed @ path / (elapsed @ elapsed)
     wander = path - path.mean(axis=0) - np.outer(elapsed, velocity)
@@ -55,24 +74,3 @@ def _offset(reference: Array, image: Array) -> Array:
     return phase_cross_correlation(
         reference, image, upsample_factor=32, space="fourier", normalization=None
     )[0]
-
-
-def undo_shift(frame: Array, shift: Array) -> Array:
-    """``frame`` moved back by ``shift`` (dy, dx), NaN where that needs pixels from outside."""
-    for axis, amount in enumerate(shift):
-        source = np.arange(frame.shape[axis]) + amount
-        whole, t = int(np.floor(amount)), float(amount % 1)
-        # Catmull-Rom weights: unlike linear ones they add next to no blur.
-        weights = (
-            t * ((2 - t) * t - 1) / 2,
-            (t * t * (3 * t - 5) + 2) / 2,
-            t * ((4 - 3 * t) * t + 1) / 2,
-            t * t * (t - 1) / 2,
-        )
-        base = np.arange(frame.shape[axis]) + whole - 1
-        moved = np.zeros_like(frame)
-        for tap, weight in enumerate(weights):
-            moved += weight * frame.take(base + tap, axis=axis, mode="clip")
-        np.moveaxis(moved, axis, 0)[(source < -0.5) | (source > len(source) - 0.5)] = np.nan
-        frame = moved
-    return frame

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.imaging.frames import Frames
 
 # Noise-free images still get weights: no pixel is trusted beyond this share of the range.
 _FINEST_SHARE = 1e-3
 _LEVELS = 8
 _PIXELS_PER_LEVEL = 20
+_FEWEST_FRAMES, _MOST_FRAMES, _MOST_PIXELS = 4, 64, 2**23
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,24 @@ class Noise:
 
     def variance(self, counts: Array) -> Array:
         return self.floor + self.gain * np.clip(counts, 0, None)
+
+
+def measure_noise(frames: Frames, window: range, mean: Array) -> Noise:
+    """From frame to frame if there are enough, and else from the texture of their ``mean``."""
+    if len(window) >= _FEWEST_FRAMES:
+        some = window[-_MOST_FRAMES:][: _FEWEST_FRAMES + _MOST_PIXELS // mean.size]
+        # Before alignment, which would smooth the noise and so understate it.
+        movie = np.concatenate(list(frames.aligned(None).chunks(some)))
+        steps = np.diff(movie, axis=0)
+        if robust_sd(steps[0]) > 0:
+            return noise_from_steps(movie.mean(axis=0), np.mean(steps**2, axis=0) / 2)
+    texture = noise_from_texture(mean)
+    return Noise(texture.floor * len(window), texture.gain * len(window))
+
+
+def texture_sd(image: Array) -> float:
+    """The background's noise in one frame, from the steps between neighbouring pixels."""
+    return robust_sd(np.diff(image.astype(float), axis=1)) / np.sqrt(2)
 
 
 def noise_from_steps(mean: Array, half_squared_steps: Array) -> Noise:

@@ -8,7 +8,7 @@ from scipy import ndimage, special
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array, robust_mean, robust_sd
 from pipette_ca.errors import PipetteError
-from pipette_ca.settings import Optics
+from pipette_ca.settings.model import Optics
 
 _AIRY_HALF_MAXIMUM = 1.6163  # the v at which (2 J1(v) / v)² = 1/2
 _LARGEST_RADIUS_PX = 64

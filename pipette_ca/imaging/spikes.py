@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from pipette_ca.arrays import Array, robust_sd
+from pipette_ca.arrays import PIXEL_VARIANCE, Array, robust_sd
+from pipette_ca.io.stack import Stack
 
 # In noise SDs. Neither happens by chance in a day's pixels.
 _HOT_SD = 6.0
 _COSMIC_SD = 8.0
 # A spot may wax by this share of its brightness for one frame without being a cosmic ray.
 _FASTEST_FLICKER = 0.5
+_MOST_FRAMES_AVERAGED = 500
 _NEIGHBOURS = np.array([(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx])
 
 
@@ -35,7 +37,7 @@ def find_hot_pixels(image: Array, psf_sigma_px: float) -> tuple[Array, Array]:
     around = np.sort(_around(image, rows, columns), axis=-1)
     # The second brightest neighbour, so that two hot pixels side by side do not hide each other.
     high, low = around[:, -2], around[:, 0]
-    neighbour_share = max(0.15, math.exp(-0.5 / (psf_sigma_px**2 + 1 / 12)))
+    neighbour_share = max(0.15, math.exp(-0.5 / (psf_sigma_px**2 + PIXEL_VARIANCE)))
     hot = image[rows, columns] - high > _HOT_SD * noise + 1.5 / neighbour_share * (high - low)
     return rows[hot], columns[hot]
 
@@ -70,3 +72,14 @@ def mend_cosmic_rays(frames: Array, noise_sd: float) -> Array:
     after = np.where(t < len(frames) - 1, t + 1, len(frames) - 2)
     frames[t, y, x] = (frames[before, y, x] + frames[after, y, x]) / 2
     return t
+
+
+def mean_without_cosmic_rays(stack: Stack) -> Array:
+    """The mean frame of a steady picture. A pixel far brighter in one third of it was struck."""
+    stack, count = stack.without_infinities(), min(len(stack), _MOST_FRAMES_AVERAGED)
+    if count < 3:
+        return stack.mean()
+    edges = np.linspace(0, count, 4).astype(int)
+    low, middle, high = np.sort([stack.mean(*edges[k : k + 2]) for k in range(3)], axis=0)
+    struck = high - middle > _COSMIC_SD * (middle - low + np.nanmean(middle - low))
+    return (low + middle + np.where(struck, middle, high)) / 3

@@ -1,1 +1,1 @@
-"""Reading and writing files: recordings, lines, sheets and protocols."""
+"""Files: the lazy stack, a reader for each format behind one table, lines and tables."""

@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-#: Lies in a folder of results from the moment that a run starts to write it.
-RESULTS_MARK = ".pipette-ca"
 NA_PER_UNIT = {"na": 1.0, "pa": 1e-3, "ua": 1e3, "µa": 1e3, "μa": 1e3}
 _CURRENT = re.compile(
     # A dash is a minus only where it does not join two words, as it does in step-8nA.

@@ -6,7 +6,7 @@ from pathlib import Path
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.formats import andor, frames, nd, nikon, tiff
 from pipette_ca.io.source import Source, reading
-from pipette_ca.stack import Stack
+from pipette_ca.io.stack import Stack
 
 READERS: dict[str, Callable[[Path], Source]] = {
     ".tif": tiff.open_tiff,
@@ -51,6 +51,11 @@ def read_stack(
     """Open a recording lazily as (T, Y, X).
 
     Where it has several channels, z planes or stage positions, one must be chosen, counting
-    from 1. Bad input raises ``PipetteError``.
+    from 1. ``np.asarray`` of the stack gives the file's own dtype. Its ``pixel_size_um`` and
+    ``frame_interval_s`` are None where the file does not say. Bad input raises ``PipetteError``.
+
+    >>> stack = read_stack("sample_data/pipette1/step_7nA.tif")
+    >>> stack.shape, stack.pixel_size_um, stack.frame_interval_s
+    ((50, 56, 128), 0.16, 0.1)
     """
     return open_source(Path(path)).select({"C": channel, "Z": z_plane, "P": position})

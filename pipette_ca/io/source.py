@@ -13,8 +13,8 @@ import numpy as np
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
+from pipette_ca.io.stack import Stack
 from pipette_ca.io.units import PixelSize, clock_of
-from pipette_ca.stack import Stack
 
 MOST_FRAME_PIXELS = 8192 * 8192
 MOST_PLANES = 1_000_000
@@ -89,6 +89,9 @@ class Source:
             files=self.files,
             simulated=self.simulated,
             notes=(*self.notes, *self.pixel_size.notes, *notes),
+            choice={
+                key: chosen[axis] or 1 for axis, (_, key) in CHOICES.items() if self.count(axis) > 1
+            },
         )
 
 

@@ -3,8 +3,7 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,21 +11,20 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pipette_ca.fit.law import Law
-from pipette_ca.record import Result
+from pipette_ca.law.verdict import Law
 from pipette_ca.report import law_panels, panels
 from pipette_ca.report.style import (
-    COLOUR_MAP,
     DATA,
     FIT,
     WIDTH_IN,
+    StyledFigure,
     axes_at,
-    save,
     shortened,
     styled,
     text_at,
 )
-from pipette_ca.results.experiment import is_simulated
+from pipette_ca.results.experiment import Experiment
+from pipette_ca.results.result import Result, is_simulated
 
 MOST_PANELS = 12
 # Inches
@@ -49,16 +47,14 @@ def examples(results: Sequence[Result]) -> list[Result]:
     return [drawable[int(index)] for index in picks]
 
 
-def write_figure3(
-    out: Path, results: Sequence[Result], law: Law, with_pictures: Callable[[Result], Result]
-) -> None:
-    """``with_pictures`` loads the pictures, which only the few examples need."""
+def draw_figure3(experiment: Experiment) -> Figure:
+    results = experiment.summaries
+    shown = [experiment[result.recording] for result in examples(results)]
     with styled():
-        shown = [with_pictures(result) for result in examples(results)]
-        save(draw_figure3(shown, results, law), out / "figure3")
+        return _draw(shown, results, experiment.law)
 
 
-def draw_figure3(shown: Sequence[Result], results: Sequence[Result], law: Law) -> Figure:
+def _draw(shown: Sequence[Result], results: Sequence[Result], law: Law) -> Figure:
     rows = math.ceil(len(shown) / 4)
     columns = math.ceil(len(shown) / rows) if shown else 1
     width = (WIDTH_IN - _LEFT - _RIGHT - (columns - 1) * _GAP) / columns
@@ -71,7 +67,7 @@ def draw_figure3(shown: Sequence[Result], results: Sequence[Result], law: Law) -
     top_a = 0.42
     top_b = top_a if side_by_side else top_a + rows * pitch_a + 0.36
     top_c = top_b + rows * pitch_b + 0.28 if shown else top_a
-    figure = Figure((WIDTH_IN, top_c + _LAW_HEIGHT + 0.72))
+    figure = StyledFigure((WIDTH_IN, top_c + _LAW_HEIGHT + 0.72))
     left_b = 4.25 if side_by_side else _LEFT
     common = _common_range(shown)
     pipettes = len({result.pipette for result in shown})
@@ -154,7 +150,7 @@ def _draw_example(
     image = panels.normalised(panels.upright(result) * pictures.inset)
     strip.imshow(
         image,
-        cmap=COLOUR_MAP,
+        cmap=panels.COLOUR_MAP,
         norm=panels.colour_scale(),
         extent=(left, right, half, -half),
         aspect="auto",
@@ -219,7 +215,11 @@ def _scan_legend(figure: Figure, top: float) -> None:
 
 def _draw_law(figure: Figure, top: float, results: Sequence[Result], law: Law) -> None:
     _letter(figure, "C", _LEFT, top + 0.08)
-    law_panels.draw_against_current(axes_at(figure, _LEFT, top, 3.0, _LAW_HEIGHT), results, law)
+    law_panels.draw_against_current(
+        axes_at(figure, _LEFT, top, 3.0, _LAW_HEIGHT),
+        law,
+        any(r.current_nA is not None for r in results),
+    )
     verdict = law.reason.replace(" -", " −")
     if law.threshold_law is None:
         text_at(figure, 4.1, top + 0.6, textwrap.fill(verdict, 50), color="0.25", linespacing=1.4)

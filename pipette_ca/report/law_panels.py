@@ -1,29 +1,31 @@
 """Panel C: spacing and bath-spot width against current, and the test of the exponent."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from pipette_ca.fit.law import THEORY_EXPONENT, Law, PowerFit
-from pipette_ca.record import Summary
+from pipette_ca.law.power_fit import PowerFit
+from pipette_ca.law.verdict import THEORY_EXPONENT, Law
 from pipette_ca.report.style import BATH, DATA, FAINT, FIT, SERIES, shortened
-from pipette_ca.results.experiment import counted
 
 _MOST_NAMED_PIPETTES = 6
 
 
-def draw_against_current(axes: Axes, results: Sequence[Summary], law: Law) -> None:
+def draw_against_current(axes: Axes, law: Law, has_currents: bool) -> None:
     """Means ± SD over recordings. A lone recording has no SD, and so no bar."""
-    usable = counted(results)
     axes.set(xlabel="Current (nA)", ylabel="Distance or width (µm)")
     spacings = [(abs(p.current_nA), p.length_um) for p in law.points]
-    widths = [(abs(r.current_nA or 0), r.bath_fwhm_um) for r in usable if r.bath_fwhm_um]
+    widths = [(abs(p.current_nA), p.length_um) for p in law.widths]
     if not spacings and not widths:
-        why = "No spacing or width was measured" if usable else "No recording has a known current"
+        why = (
+            "No spacing or width was measured"
+            if has_currents
+            else "No recording has a known current"
+        )
         axes.text(0.5, 0.5, why, ha="center", color=FAINT, transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return

@@ -6,10 +6,10 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from pipette_ca import __version__
-from pipette_ca.fit.law import Law
-from pipette_ca.fit.pattern import EVEN_JITTER, SIGNIFICANCE
-from pipette_ca.record import Result
-from pipette_ca.results.experiment import is_simulated
+from pipette_ca.fit.evenness import EVEN_JITTER
+from pipette_ca.fit.pattern import SIGNIFICANCE
+from pipette_ca.law.verdict import Law
+from pipette_ca.results.result import Result, is_simulated
 
 _CORRECTIONS = {
     "hot_pixels": "hot pixels were replaced",

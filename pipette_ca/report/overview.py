@@ -1,24 +1,27 @@
 """One picture to check a recording by: where it was sampled, when, and how well it was fitted."""
 
-import io
-
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from pipette_ca.record import Pictures, Result
+from pipette_ca.errors import PipetteError
+from pipette_ca.imaging.line import Line
 from pipette_ca.report import panels
-from pipette_ca.report.style import FAINT, FIT, OTHER, axes_at, styled, text_at
-from pipette_ca.scan.line import Line
+from pipette_ca.report.style import FAINT, FIT, OTHER, StyledFigure, axes_at, styled, text_at
+from pipette_ca.results.result import Pictures, Result
 
 _MARK = "#56B4E9"
 
 
 def overview_png(result: Result) -> bytes:
+    return draw_overview(result).png()
+
+
+def draw_overview(result: Result) -> StyledFigure:
     pictures = result.pictures
-    assert pictures is not None
+    if pictures is None:
+        raise PipetteError(f"{result.recording}: it failed, so it has no plot. {result.message}")
     with styled():
-        figure = Figure((9.0, 2.6))
+        figure = StyledFigure((9.0, 2.6))
         _draw_image(axes_at(figure, 0.5, 0.25, 2.3, 1.95), result, pictures)
         if pictures.kymograph is None:
             text_at(figure, 3.4, 1.1, "No responding pipette was found in this image.", fontsize=9)
@@ -29,9 +32,7 @@ def overview_png(result: Result) -> bytes:
             )
         if "simulated" in result.flags:
             text_at(figure, 0.03, 2.47, "SIMULATED", color=FIT, fontweight="bold", fontsize=6)
-        file = io.BytesIO()
-        figure.savefig(file, format="png", dpi=130)
-    return file.getvalue()
+    return figure
 
 
 def _draw_image(axes: Axes, result: Result, pictures: Pictures) -> None:

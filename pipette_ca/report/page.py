@@ -1,18 +1,17 @@
 """``report.html``: one page that needs nothing else."""
 
 from base64 import b64encode
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pipette_ca.fit.law import Law
 from pipette_ca.flags import FLAGS, ROUTINE
 from pipette_ca.io.atomic import replacing
-from pipette_ca.record import Result
 from pipette_ca.report.methods import methods
 from pipette_ca.report.panels import spacing_text
-from pipette_ca.results.experiment import is_simulated
+from pipette_ca.results.experiment import Experiment
+from pipette_ca.results.result import Result, is_simulated
 
 
 def _inline(png: bytes) -> str:
@@ -34,12 +33,9 @@ def _state(result: Result) -> str:
 
 
 def write_report(
-    out: Path,
-    results: Sequence[Result],
-    law: Law,
-    notes: Sequence[str],
-    overview: Callable[[Result], bytes | None],
+    out: Path, experiment: Experiment, overview: Callable[[Result], bytes | None]
 ) -> None:
+    results, law = experiment.summaries, experiment.law
     pages = Environment(
         loader=PackageLoader("pipette_ca.report", "."),
         autoescape=True,
@@ -52,7 +48,7 @@ def write_report(
     stream = pages.get_template("page.html").generate(
         results=results,
         law=law,
-        notes=notes,
+        notes=experiment.notes,
         overview=overview,
         simulated=is_simulated(results),
         figure=(out / "figure3.png").read_bytes(),

@@ -1,14 +1,17 @@
 """Panels of one recording, shared by Figure 3, the overviews and the napari plugin."""
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.image import AxesImage
 
 from pipette_ca.arrays import Array
-from pipette_ca.record import Pictures, Result
-from pipette_ca.report.style import COLOUR_MAP, DATA, FIT
-from pipette_ca.results.recording import evenly_timed
+from pipette_ca.report.style import DATA, FIT
+from pipette_ca.results.result import Pictures, Result
+from pipette_ca.results.store import evenly_timed
+
+COLOUR_MAP = mpl.colormaps["magma"].with_extremes(bad="0.85")
 
 
 def upright(result: Result) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from pipette_ca.planning import Outlook
 from pipette_ca.report.style import DATA, FIT, save, styled
+from pipette_ca.simulate.planner import Outlook
 
 
 def write_plan(path: Path, outlook: Outlook, title: str) -> None:

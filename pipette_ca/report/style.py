@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,6 @@ from pipette_ca.results.text import printable
 
 #: Two journal columns.
 WIDTH_IN = 7.2
-COLOUR_MAP = mpl.colormaps["magma"].with_extremes(bad="0.85")
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 DATA, FIT, BATH, OTHER, FAINT = "0.1", "#D55E00", "#0072B2", "#009E73", "0.55"
 SERIES = (DATA, FIT, BATH, OTHER, "#CC79A7", "#E69F00", "#56B4E9")
@@ -56,6 +56,22 @@ def styled() -> Iterator[None]:
         # A name in a script that the font lacks is drawn as boxes; that needs no warning.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
+
+
+class StyledFigure(Figure):
+    """Keeps the look when the user saves it later, and shows in Jupyter without pyplot."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(fname, **options)
+
+    def png(self) -> bytes:
+        """For a screen."""
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=130)
+        return file.getvalue()
+
+    _repr_png_ = png
 
 
 def save(figure: Figure, stem: Path, suffixes: Sequence[str] = (".png", ".pdf", ".svg")) -> None:

@@ -1,1 +1,1 @@
-"""Tables and provenance: written, and read back."""
+"""What a recording and an experiment gave: records, tables and files."""

@@ -1,96 +1,138 @@
-"""The tables, the law and the provenance of a whole run."""
+"""The results of many recordings, and the law across them."""
 
-import json
-import platform
-from collections.abc import Sequence
-from functools import cache
-from importlib import metadata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pipette_ca import __version__
 from pipette_ca.errors import PipetteError
-from pipette_ca.fit.law import Law, Point, judge_law
-from pipette_ca.io.atomic import write_text
-from pipette_ca.record import KINETICS_COLUMNS, SPOT_COLUMNS, Result, Summary
-from pipette_ca.results.recording import FORMAT_VERSION, check_version
-from pipette_ca.results.text import to_csv, to_json
+from pipette_ca.estimate import spacing_words
+from pipette_ca.fit.columns import KINETICS_COLUMNS, SPOT_COLUMNS
+from pipette_ca.law.verdict import Law, fit_law
+from pipette_ca.printing import Printed, Table
+from pipette_ca.results import store
+from pipette_ca.results.result import Result, Summary, is_simulated
 
-RUN = "run.json"
-_PACKAGES = ("numpy", "scipy", "scikit-image", "lmfit", "numba", "pandas", "tifffile", "matplotlib")
-_Z_95 = 1.96
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-
-@cache
-def versions() -> dict[str, str]:
-    own = {"pipette-ca": __version__, "python": platform.python_version()}
-    return own | {name: metadata.version(name) for name in _PACKAGES}
+_MOST_PRINTED_ROWS = 40
+_DTYPES: dict[object, str] = {float | None: "float64", int | None: "Int64"}
 
 
-def counted(results: Sequence[Summary]) -> list[Summary]:
-    """The recordings that the law may use."""
-    return [r for r in results if r.status == "ok" and r.current_nA is not None and not r.excluded]
+class Experiment(Printed, Mapping[str, Result]):
+    """Results by their recording's name, with the tables, the law and Figure 3 across them.
+
+    ``analyze_folder`` and ``load_results`` give one. To gather results of your own, pass them in;
+    names that repeat are numbered.
+
+    >>> from pipette_ca import analyze
+    >>> experiment = Experiment(analyze(f"sample_data/pipette1/step_{i}nA.tif") for i in (5, 7))
+    >>> experiment.recordings["current_nA"].tolist(), experiment.law.verdict
+    ([5.0, 7.0], 'undecided')
+    """
+
+    def __init__(
+        self, results: Iterable[Result], *, notes: Sequence[str] = (), folder: Path | None = None
+    ) -> None:
+        self._results = {result.recording: result for result in _named_apart(list(results))}
+        #: What the user should know about files that were left out or not found.
+        self.notes = tuple(notes)
+        #: Where the results are stored, if they are. Their pictures are read when asked for.
+        self.folder = folder and folder.absolute()
+
+    def __getitem__(self, recording: str) -> Result:
+        if recording not in self._results:
+            raise KeyError(f"{recording} is not among: {', '.join(list(self._results)[:20])}")
+        if self.folder is None:
+            return self._results[recording]
+        return store.load(self.folder, recording)
+
+    def __contains__(self, recording: object) -> bool:
+        return recording in self._results
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def summaries(self) -> list[Result]:
+        """Every result, without reading any pictures."""
+        return list(self._results.values())
+
+    @property
+    def recordings(self) -> pd.DataFrame:
+        """``recordings.csv``: a row for each recording."""
+        columns = {own.name: _DTYPES.get(own.type) for own in fields(Summary)}
+        rows = [
+            result.row() | {"flags": ";".join(result.flags), "notes": " ".join(result.notes)}
+            for result in self.summaries
+        ]
+        table = pd.DataFrame(rows, columns=[*columns, "notes"]).drop(columns="remarks")
+        return table.astype({name: dtype for name, dtype in columns.items() if dtype})
+
+    @property
+    def spots(self) -> pd.DataFrame:
+        """``spots.csv``: a row for each spot."""
+        return self._stacked("spots", SPOT_COLUMNS)
+
+    @property
+    def kinetics(self) -> pd.DataFrame:
+        """``kinetics.csv``: a row for each spot, and for each bath spot."""
+        return self._stacked("kinetics", KINETICS_COLUMNS)
+
+    @cached_property
+    def law(self) -> Law:
+        return fit_law(self.recordings)
+
+    def figure3(self) -> "Figure":
+        """Figure 3: kymographs (A), stationary scans (B) and the spacing law (C)."""
+        from pipette_ca.report.figure3 import draw_figure3
+
+        return draw_figure3(self)
+
+    def _stacked(self, name: str, columns: Sequence[str]) -> pd.DataFrame:
+        rows = [
+            {"recording": result.recording, **row, "simulated": "simulated" in result.flags}
+            for result in self.summaries
+            for row in getattr(result, name).to_dict("records")
+        ]
+        mark = ["simulated"] * is_simulated(self.summaries)
+        return pd.DataFrame(rows, columns=["recording", *columns, *mark])
+
+    def _common_flags(self) -> set[str]:
+        flags = [set(result.flags) for result in self.summaries if result.status == "ok"]
+        return set.intersection(*flags) if len(flags) > 1 else set()
+
+    def _table(self) -> Table:
+        common = self._common_flags()
+        header = ("recording", "nA", "pattern", "spots", "spacing in µm (95 %)", "flags")
+        return [header, *(_row(result, common) for result in self.summaries[:_MOST_PRINTED_ROWS])]
+
+    def _lines(self) -> list[str]:
+        more, common = len(self) - _MOST_PRINTED_ROWS, self._common_flags()
+        lines = [f"... and {more} more recordings"] * (more > 0)
+        lines += [f"Flags on all: {' '.join(sorted(common))}"] * bool(common)
+        return [*lines, "", *repr(self.law).splitlines()]
 
 
-def law_of(results: Sequence[Summary]) -> Law:
-    spacings, widths = [], []
-    for r in counted(results):
-        place = r.pipette or "", r.current_nA or 0.0
-        if r.spacing_um and r.spacing_hi_um:
-            spacings.append(Point(*place, r.spacing_um, (r.spacing_hi_um - r.spacing_um) / _Z_95))
-        if r.bath_fwhm_um:
-            widths.append(Point(*place, r.bath_fwhm_um, r.bath_fwhm_error_um or 0.0))
-    return judge_law(spacings, widths)
+def _row(r: Summary, common: set[str]) -> tuple[str, ...]:
+    spacing = spacing_words(r.spacing_um, r.spacing_lo_um, r.spacing_hi_um)
+    current = "" if r.current_nA is None else f"{r.current_nA:g}"
+    flags = " ".join(flag for flag in r.flags if flag not in common)
+    return r.recording, current, r.pattern or "FAILED", str(r.n_spots or ""), spacing, flags
 
 
-def is_simulated(results: Sequence[Summary]) -> bool:
-    return any("simulated" in result.flags for result in results)
-
-
-def recordings_table(results: Sequence[Summary]) -> pd.DataFrame:
-    rows = [r.row() | {"flags": ";".join(r.flags), "notes": " ".join(r.notes)} for r in results]
-    table = pd.DataFrame(rows).drop(columns="remarks")
-    return table.astype({"n_spots": "Int64", "n_maxima": "Int64"})
-
-
-def _stacked(results: Sequence[Result], name: str, columns: Sequence[str]) -> pd.DataFrame:
-    rows = [
-        {"recording": result.recording, **row, "simulated": "simulated" in result.flags}
-        for result in results
-        for row in getattr(result, name).to_dict("records")
-    ]
-    return pd.DataFrame(
-        rows, columns=["recording", *columns, *["simulated"] * is_simulated(results)]
-    )
-
-
-def write_tables(out: Path, results: Sequence[Result], law: Law, notes: Sequence[str]) -> None:
-    excluded = {r.recording: r.excluded for r in results if r.excluded}
-    about_law = law.to_json() | {"simulated": is_simulated(results), "excluded": excluded}
-    run = {
-        "program": "pipette-ca",
-        "format_version": FORMAT_VERSION,
-        "versions": versions(),
-        "simulated": is_simulated(results),
-        "notes": list(notes),
-        "recordings": {result.recording: result.settings for result in results},
-    }
-    write_text(out / "recordings.csv", to_csv(recordings_table(results)))
-    write_text(out / "spots.csv", to_csv(_stacked(results, "spots", SPOT_COLUMNS)))
-    write_text(out / "kinetics.csv", to_csv(_stacked(results, "kinetics", KINETICS_COLUMNS)))
-    write_text(out / "law.json", to_json(about_law))
-    write_text(out / RUN, to_json(run))
-
-
-def read_run(out: Path) -> tuple[list[str], list[str]]:
-    """The recordings of the last finished run into ``out``, and its notes."""
-    try:
-        run = json.loads((out / RUN).read_bytes())
-        check_version(out / RUN, run["format_version"])
-        return list(run["recordings"]), run["notes"]
-    except (OSError, json.JSONDecodeError, UnicodeError, KeyError, TypeError):
-        raise PipetteError(
-            f"{out}: it holds no finished results, for {RUN} is missing or damaged. "
-            "Give the folder that pipette-ca analyze wrote with -o."
-        ) from None
+def _named_apart(results: Sequence[Result]) -> Iterator[Result]:
+    if not all(isinstance(result, Result) for result in results):
+        raise PipetteError("An Experiment is made of a list of what analyze returns.")
+    counts = Counter(result.recording for result in results)
+    for number, result in enumerate(results, 1):
+        alone = counts[result.recording] == 1
+        yield result if alone else replace(result, recording=f"{result.recording} ({number})")

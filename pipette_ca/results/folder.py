@@ -4,19 +4,23 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from pipette_ca.io.atomic import PARTIAL_PREFIX, write_text
-from pipette_ca.io.names import RESULTS_MARK
+from pipette_ca.io.walk import RESULTS_MARK
 
 FIGURES = ("figure3.png", "figure3.pdf", "figure3.svg", "report.html")
 
 
 @contextmanager
-def writing(out: Path, while_waiting: Callable[[], None]) -> Iterator[None]:
-    """Hold the folder. The system frees the lock of a run that is killed."""
+def writing(
+    out: Path, say: Callable[[str], None], tick: Callable[[], None] = lambda: None
+) -> Iterator[None]:
+    """Hold the folder, and ``tick`` while another run does. A killed run's lock is freed."""
+    say_once = cache(say)
     if not (out / RESULTS_MARK).exists():
         write_text(out / RESULTS_MARK, "{}\n")
     lock = FileLock(out / f"{RESULTS_MARK}.lock")
@@ -24,7 +28,8 @@ def writing(out: Path, while_waiting: Callable[[], None]) -> Iterator[None]:
         try:
             lock.acquire(timeout=0.3)
         except Timeout:
-            while_waiting()
+            say_once(f"Another run is writing to {out}. Waiting for it to end.")
+            tick()
     try:
         for leftover in (
             *out.glob(f"{PARTIAL_PREFIX}*"),

@@ -1,1 +1,1 @@
-"""From frames to the stationary 1D scan: axis, timing, kymograph and spots."""
+"""The kymograph, and the stationary 1D scan with its covariance."""

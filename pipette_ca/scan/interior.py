@@ -7,24 +7,44 @@ import numpy as np
 from scipy import ndimage, special
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
-from pipette_ca.scan.kymograph import Sampler
-from pipette_ca.scan.profile import Profile, covariance_band
-from pipette_ca.scan.spots import spline_basis
-from pipette_ca.scan.stationary import Stationary
+from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.frames import Frames
+from pipette_ca.imaging.means import Means
+from pipette_ca.imaging.sampling import Sampler
+from pipette_ca.scan.profile import Profile, covariance_band, spline_basis
 
 # Shares of the bath spot, and of debris, that may be left after subtracting them.
 BATH_DOUBT = 0.05
 _DEBRIS_DOUBT = 0.15
 _DEBRIS_SD = 5.0
+_SPECK_WIDTHS = 2.5  # of the blur, to either side: a speck is narrower than this
+_SPECK_FILTER, _SPECK_SD = np.array([-1, -1, 0, 1, 2, 1, 0, -1, -1.0]), 4.0
 _RESPONSE_SD = 5.5
 _HALO_SHARE = 0.02
 _CONE_KNOTS_UM = 4.0
 _SMOOTH_REST_CHANCE = 0.01
-_FEWEST_STEPS = 6
+_FEWEST_STEPS, _MOST_STEPS = 6, 64
 
 
 @dataclass(frozen=True, eq=False)
-class Interior:
+class Stretch:
+    """Where the samples inside the pipette lie."""
+
+    sampler: Sampler
+    #: The share of each sample's weight that falls on usable pixels.
+    coverage: Array
+    x_um: Array
+    blur_um: float
+    between_um: tuple[float, float]
+
+    def of(self, image: Array) -> Array:
+        """The samples of ``image``, with any holes bridged."""
+        covered = self.coverage > 0
+        return np.interp(self.x_um, self.x_um[covered], self.sampler(image)[covered])
+
+
+@dataclass(frozen=True, eq=False)
+class Interior(Finding):
     """The change from rest: upright, unsharpened and without the bath spot."""
 
     #: Stationary minus resting frames. Only this is safe from faint debris, so it gives p.
@@ -32,75 +52,87 @@ class Interior:
     #: The same for measuring: a smooth resting scan is subtracted without its noise, and samples
     #: that the camera clipped have no weight.
     precise: Profile
-    resting: Array | None
     #: Spots can lie only between these positions, clear of the bath spot.
     between_um: tuple[float, float]
+    resting: Array | None = None
     #: +1 where calcium brightens the pipette, −1 where it dims it.
-    sign: float
-    has_debris: bool
+    sign: float = 1.0
+    has_debris: bool = False
     #: A smaller change could be the halo of a response elsewhere, on the line or in its background.
     least_response: float = 0.0
+    bath_responds: bool = False
 
     @property
     def responds(self) -> bool:
-        """Whether anything stands out of the noise."""
+        """Whether anything inside stands out of the noise."""
         runs = (self.profile.filtered(np.full(size, 1 / size)) for size in (1, 3, 9, 27))
         return any(
             (np.abs(mean) > _RESPONSE_SD * sd + self.least_response).any() for mean, sd in runs
         )
 
+    @property
+    def usual_sd(self) -> float:
+        return math.sqrt(np.median(self.profile.band[0]))
+
+    @property
+    def flags(self) -> set[str]:
+        return raised(dye_dims=self.sign < 0, debris=self.has_debris)
+
 
 def interior_of(
-    still: Stationary,
-    sampler: Sampler,
-    coverage: Array,
-    x_um: Array,
+    means: Means,
+    stretch: Stretch,
     glow: Array,
-    blur_um: float,
-    between_um: tuple[float, float],
+    *,
+    excess: float,
+    rest_bleached_to: float,
+    bath_responds: bool,
 ) -> Interior:
-    """``sampler`` gives the samples at ``x_um``; ``glow`` is the image of the bath spot."""
-    covered = coverage > 0
-
-    def scan(image: Array) -> Array:
-        return np.interp(x_um, x_um[covered], sampler(image)[covered])
-
-    response = still.response - glow
-    y = scan(np.where(still.clipped, np.maximum(response, 0), response))
-    excess = _excess_noise(still, sampler)
-    band = excess * covariance_band(sampler, still.variance)
-    resting = None if still.rest is None else scan(still.rest)
+    """``glow`` is the image of the bath spot, and ``excess`` a factor on the pixels' variance."""
+    x_um, blur_um, coverage = stretch.x_um, stretch.blur_um, stretch.coverage
+    covered, change = coverage > 0, means.change - glow
+    y = stretch.of(np.where(means.clipped, np.maximum(change, 0), change))
+    band = excess * covariance_band(stretch.sampler, means.variance)
+    resting = None if means.rest is None else stretch.of(means.rest)
     debris = np.zeros(len(y))
     if resting is not None:
         debris = _debris(resting, np.sqrt(band[0]), blur_um / (x_um[1] - x_um[0]))
-        if still.timing.on_s is None:
+        if means.rest_is_faded:
             # Frames from the faded end still hold a trace of the spots, which is not debris.
             debris[debris < np.abs(y) / 2] = 0
     # Debris may or may not bleach with the dye. A band that hangs over the image's edge is no
     # longer the same mean, and a hole is no sample at all.
     doubts = [
-        BATH_DOUBT * scan(glow),
-        (_DEBRIS_DOUBT + abs(1 - still.rest_bleached_to)) * debris,
+        BATH_DOUBT * stretch.of(glow),
+        (_DEBRIS_DOUBT + abs(1 - rest_bleached_to)) * debris,
         (np.median(coverage[covered]) - coverage).clip(0) * y,
         ~covered * (np.ptp(y) + math.sqrt(band.max())),
     ]
     doubt = np.sqrt(np.sum(np.square(doubts), axis=0))
     z = y / np.sqrt(band[0] + doubt**2)
-    least = _HALO_SHARE * float(np.nanpercentile(np.abs(still.response), 99.9))
+    least = _HALO_SHARE * float(np.nanpercentile(np.abs(means.change), 99.9))
     sign = -1.0 if np.mean(z * np.abs(z)) < -3 and y.min() < -least else 1.0
     profile = precise = Profile(x_um, sign * y, band, blur_um).doubted(doubt)
     if resting is not None and covered.all() and not debris.any():
-        own = excess * covariance_band(sampler, still.active_variance)
+        own = excess * covariance_band(stretch.sampler, means.active_variance)
         noise = _noise_of_smooth(Profile(x_um, resting, band - own, blur_um))
         if noise is not None:
             precise = Profile(x_um, sign * (y + noise), own, blur_um).doubted(doubt)
-    precise = precise.doubted(scan(still.clipped * np.nan_to_num(still.response)))
-    return Interior(profile, precise, resting, between_um, sign, bool(debris.any()), least)
+    return Interior(
+        profile=profile,
+        precise=precise.doubted(stretch.of(means.clipped * np.nan_to_num(means.change))),
+        between_um=stretch.between_um,
+        resting=resting,
+        sign=sign,
+        has_debris=bool(debris.any()),
+        least_response=least,
+        bath_responds=bath_responds,
+    )
 
 
 def _debris(resting: Array, sd: Array, blur: float) -> Array:
     """How far specks stand out of the resting scan, spread over the samples that they touch."""
-    size = 2 * math.ceil(2.5 * FWHM_PER_SIGMA * blur) + 1
+    size = 2 * math.ceil(_SPECK_WIDTHS * FWHM_PER_SIGMA * blur) + 1
     specks = resting - ndimage.median_filter(resting, size, mode="nearest")
     specks[specks < _DEBRIS_SD * sd] = 0
     return ndimage.maximum_filter1d(specks, 3)
@@ -118,19 +150,20 @@ def _noise_of_smooth(resting: Profile) -> Array | None:
     if free < len(resting) / 2 or special.chdtrc(free, chi_square) < _SMOOTH_REST_CHANCE:
         return None
     # Specks and spots are a few samples wide, and hide in the sum over all scales.
-    contrast, sd = rough.filtered(np.array([-1, -1, 0, 1, 2, 1, 0, -1, -1.0]))
-    return None if np.any(np.abs(contrast) > 4 * sd) else rough.y
+    contrast, sd = rough.filtered(_SPECK_FILTER)
+    return None if np.any(np.abs(contrast) > _SPECK_SD * sd) else rough.y
 
 
-def _excess_noise(still: Stationary, sampler: Sampler) -> float:
+def excess_noise(frames: Frames, means: Means, sampler: Sampler) -> float:
     """How much more the samples vary from frame to frame than independent pixels would make them.
 
     Noise that is shared along a camera's rows shows here.
     """
-    if len(still.window) <= _FEWEST_STEPS:
+    window = means.active_frames
+    if len(window) <= _FEWEST_STEPS:
         return 1.0
-    scans = np.concatenate([sampler(chunk) for chunk in still.patch.chunks(still.window[-64:])])
-    expected = covariance_band(sampler, still.active_variance)[0] * len(still.window)
+    scans = frames.sampled(sampler, window[-_MOST_STEPS:])
+    expected = covariance_band(sampler, means.active_variance)[0] * len(window)
     usable = np.isfinite(scans).all(axis=0) & (expected > 0)
     if not usable.any():
         return 1.0

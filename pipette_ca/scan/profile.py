@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import interpolate, linalg, sparse, special
 
-from pipette_ca.arrays import FWHM_PER_SIGMA, Array
-from pipette_ca.scan.kymograph import Sampler
-from pipette_ca.scan.line import Line, on_image
-from pipette_ca.settings import AIRY_FWHM
+from pipette_ca.arrays import AIRY_FWHM, FWHM_PER_SIGMA, PIXEL_VARIANCE, Array
+from pipette_ca.imaging.line import Line, on_image
+from pipette_ca.imaging.sampling import Sampler
 
 #: σ of the weights along the line. Bilinear weights change with the line's place between pixels,
 #: and so draw a faint ripple on any slanted pipette. A Gaussian of this width does not.
 KERNEL_PX = 0.6
 _LAGS = 4  # samples further apart share next to no pixels
 _LEAST_COVERAGE = 0.4
+# A little white noise keeps hairpins and the cut-off lags from making the covariance singular.
+_WHITE_FLOOR = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,9 @@ class Profile:
 
     def passed_by_optics(self, per_um: float) -> float:
         """The share of a ripple's depth at this frequency that the optics and the pixels pass."""
-        optical = math.sqrt(max(self.blur_um**2 - self.step_um**2 * (KERNEL_PX**2 + 1 / 12), 0))
+        optical = math.sqrt(
+            max(self.blur_um**2 - self.step_um**2 * (KERNEL_PX**2 + PIXEL_VARIANCE), 0)
+        )
         nu = min(1.0, per_um * optical * FWHM_PER_SIGMA / (2 * AIRY_FWHM))
         pupil = 2 / math.pi * (math.acos(nu) - nu * math.sqrt(1 - nu**2))
         return pupil * abs(float(np.sinc(per_um * self.step_um)))
@@ -53,8 +56,7 @@ class Profile:
 
     @cached_property
     def _factor(self) -> Array:
-        # A little white noise keeps hairpins and the cut-off lags from making this singular.
-        band = np.vstack([1.02 * self.band[0], self.band[1:]])
+        band = np.vstack([_WHITE_FLOOR * self.band[0], self.band[1:]])
         try:
             return linalg.cholesky_banded(band, lower=True)
         except linalg.LinAlgError:
@@ -118,9 +120,16 @@ def smooth_sampler(
 
 def covariance_band(sampler: Sampler, variance: Array) -> Array:
     """The covariance of the samples, from the variance of independent pixels."""
-    pixels = sparse.diags_array(variance[sampler.rows, sampler.columns].astype(float))
+    pixels = sparse.diags_array(sampler.pixels(variance).astype(float))
     full = sampler.weights @ pixels @ sampler.weights.T
     band = np.zeros((_LAGS, full.shape[0]))
     for lag in range(min(_LAGS, full.shape[0])):
         band[lag, : full.shape[0] - lag] = full.diagonal(lag)
     return band
+
+
+def spline_basis(x: Array, knot_spacing: float) -> Array:
+    """Columns that span every smooth curve with no detail finer than ``knot_spacing``."""
+    pieces = max(1, round(np.ptp(x) / knot_spacing))
+    knots = np.r_[[x[0]] * 3, np.linspace(x[0], x[-1], pieces + 1), [x[-1]] * 3]
+    return interpolate.BSpline.design_matrix(x, knots, 3).toarray()

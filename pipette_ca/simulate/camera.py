@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.io.stack import Stack
 from pipette_ca.simulate.scene import Scene
-from pipette_ca.stack import Stack
 from pipette_ca.theory.optics import periodic_occupancy
 
 _FINE = 3  # rendered points a pixel, each way

@@ -12,8 +12,8 @@ import numpy as np
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.atomic import replacing, write_text
-from pipette_ca.io.protocol import protocol_text
 from pipette_ca.io.tiff_out import SIMULATED_NOTE, write_stack
+from pipette_ca.settings.protocol import protocol_text
 from pipette_ca.simulate.camera import filled, frames
 from pipette_ca.simulate.rig import Rig
 from pipette_ca.simulate.scene import Scene, even_row

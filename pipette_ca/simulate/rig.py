@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
+from pipette_ca.arrays import AIRY_FWHM
 from pipette_ca.errors import PipetteError
-from pipette_ca.settings import AIRY_FWHM, PAPER_FRAME_INTERVAL_S, Settings
+from pipette_ca.settings.model import PAPER_FRAME_INTERVAL_S, Settings
 from pipette_ca.simulate.scene import Scene
 
 _FIELD_UM = (8.96, 20.48)

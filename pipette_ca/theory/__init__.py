@@ -1,7 +1,7 @@
 """The paper's mathematics, with no images in it.
 
 Concentrations are in units of the total buffer B0, lengths in r0 and times in 1/(k_on·B0).
-``Medium`` gives these in µM, µm and s.
+``Medium`` gives these in µM, µm and s. A profile has the shape of its ``x``.
 """
 
 from pipette_ca.theory.approximations import (

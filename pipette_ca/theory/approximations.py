@@ -11,7 +11,11 @@ from pipette_ca.errors import PipetteError
 
 
 def linear_exponential(x: ArrayLike, influx: float) -> Array:
-    """The profile in a buffer that never fills: A·exp(−x)."""
+    """The profile in a buffer that never fills: A·exp(−x).
+
+    >>> linear_exponential([0, 1], influx=0.5).round(3)
+    array([0.5  , 0.184])
+    """
     return influx * np.exp(-np.asarray(x, dtype=float))
 
 
@@ -19,13 +23,20 @@ def corrected_exponential(x: ArrayLike, influx: float, mobility: float = 1.0) ->
     """Eq. D1a, which lets the buffer fill as the exponential would fill it.
 
     As in the paper it does not start at A, and it turns negative once A exceeds d.
+
+    >>> corrected_exponential([0, 1], influx=0.5).round(3)
+    array([0.312, 0.1  ])
     """
     decay, load = np.exp(-np.asarray(x, dtype=float)), influx / mobility
     return influx * decay * (1 - load + load * decay / 4)
 
 
 def bessel_correction(x: ArrayLike, influx: float, mobility: float = 1.0) -> Array:
-    """The next correction: the decaying solution of Eq. D2, scaled to 1 at the source."""
+    """The next correction: the decaying solution of Eq. D2, scaled to 1 at the source.
+
+    >>> bessel_correction([0, 1], influx=0.5).round(3)
+    array([1.   , 0.387])
+    """
     load = influx / mobility
     if not 0 < load < 1:
         raise PipetteError("Eq. D2 has a decaying solution only for 0 < influx < mobility.")
@@ -35,7 +46,11 @@ def bessel_correction(x: ArrayLike, influx: float, mobility: float = 1.0) -> Arr
 
 
 def rapid_buffer(x: ArrayLike, influx: float, gamma: float) -> Array:
-    """The steady state of Eq. E1, c″ = c / (γ + c), for x ≥ 0, from its first integral."""
+    """The steady state of Eq. E1, c″ = c / (γ + c), for x ≥ 0, from its first integral.
+
+    >>> rapid_buffer([0, 1], influx=0.5, gamma=0.5).round(3)
+    array([0.5  , 0.149])
+    """
     x = np.asarray(x, dtype=float)
     if influx <= 0 or gamma <= 0 or x.min(initial=0) < 0:
         raise PipetteError("The rapid buffer needs influx and gamma above 0, and x of 0 or more.")
@@ -63,6 +78,9 @@ def immobile_buffer(x: ArrayLike, t: ArrayLike, influx: float) -> tuple[Array, A
 
     These leave out the calcium that the buffer takes up, so they hold for an influx well above 1.
     ``time_course`` with a mobility of 0 is the full solution.
+
+    >>> immobile_buffer([0, 1], t=1, influx=5)[0].round(2)
+    array([5. , 2.4])
     """
     x, t = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
     reach = x / (2 * np.sqrt(t))

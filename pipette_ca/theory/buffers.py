@@ -21,6 +21,9 @@ def two_buffers(
     """Calcium and the bound form of each buffer at x ≥ 0. Both bind at the same rate.
 
     At the source c = ``influx`` and nothing is bound, as for one buffer.
+
+    >>> two_buffers([0, 1], influx=0.5)[0].round(2)
+    array([0.5 , 0.18])
     """
     x = np.asarray(x, dtype=float)
     if min(mobilities) <= 0 or min(*totals, *gammas, influx, x.min(initial=0)) < 0:

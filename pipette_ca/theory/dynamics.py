@@ -39,6 +39,9 @@ def time_course(
 
     The source holds c = ``influx`` and b = 0, and the far end is closed. ``x`` is the centres of
     the ``cells``; the error falls as the square of their size.
+
+    >>> time_course([1, 10], influx=0.5, cells=100).calcium.shape
+    (2, 100)
     """
     if min(influx, mobility, gamma) < 0:
         raise PipetteError("influx, mobility and gamma must be 0 or more.")
@@ -77,6 +80,9 @@ def scaled_time_course(
     """Integrate Eq. A1 from rest; returns z and s (times, z), with s = c/|1 − A|.
 
     It is s_t = s_zz − s − s² for an ``influx`` below 1, and s_t = s_zz + s − s² above.
+
+    >>> scaled_time_course([1, 10], influx=0.5, cells=100)[1].shape
+    (2, 100)
     """
     if influx < 0 or influx == 1:
         raise PipetteError("Eq. A1 is scaled by |1 − influx|, so influx must be 0 or more, not 1.")

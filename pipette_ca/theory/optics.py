@@ -30,7 +30,11 @@ def harmonics(kappa: float, blur_periods: float = 0.0) -> Array:
 def periodic_occupancy(
     x_um: Array, spacing_um: float, first_um: float, kappa: float, blur_um: float = 0.0
 ) -> Array:
-    """The dye's occupancy under Eq. 8b, with a maximum at ``first_um``, blurred by σ."""
+    """The dye's occupancy under Eq. 8b, with a maximum at ``first_um``, blurred by σ.
+
+    >>> periodic_occupancy(np.array([0, 1, 2]), spacing_um=2, first_um=0, kappa=2).round(2)
+    array([1. , 0.2, 1. ])
+    """
     cosine = np.cos(2 * math.pi * (x_um - first_um) / spacing_um)
     if blur_um == 0:
         return 1 / (1 + kappa * (1 - cosine))
@@ -39,12 +43,20 @@ def periodic_occupancy(
 
 
 def theoretical_kappa(influx: float, gamma: float, mobility: float = 1.0) -> float:
-    """The κ of Eq. 8b for a dye with Kd/B0 = ``gamma``."""
+    """The κ of Eq. 8b for a dye with Kd/B0 = ``gamma``.
+
+    >>> round(theoretical_kappa(influx=2, gamma=17 / 30), 3)
+    0.189
+    """
     return gamma / (3 * (influx - mobility))
 
 
 def occupancy(calcium: ArrayLike, kd: float) -> Array:
-    """θ = c / (c + Kd), in any one unit. It is 1 at a pole."""
+    """θ = c / (c + Kd), in any one unit. It is 1 at a pole.
+
+    >>> occupancy([0, 17, np.inf], kd=17)
+    array([0. , 0.5, 1. ])
+    """
     return 1 - kd / (np.asarray(calcium, dtype=float) + kd)
 
 
@@ -53,6 +65,9 @@ def blurred_occupancy(x: ArrayLike, calcium: ArrayLike, kd: float, fwhm: float) 
 
     The paper blurs calcium itself. But its maxima are poles, whose integral is infinite, so this
     blurs the dye's occupancy, which is what emits the light. The profile is mirrored at its ends.
+
+    >>> blurred_occupancy([0, 1, 2, 3, 4], [0, 0, np.inf, 0, 0], kd=17, fwhm=2).round(2)
+    array([0.06, 0.24, 0.47, 0.24, 0.06])
     """
     steps = np.diff(np.asarray(x, dtype=float))
     if steps.size == 0 or not np.allclose(steps, steps[0]) or steps[0] <= 0 or fwhm < 0:

@@ -69,12 +69,20 @@ def _phase(height: float, delta: float, branch: str) -> float:
 
 
 def bound_buffer(calcium: ArrayLike, influx: float, mobility: float = 1.0) -> Array:
-    """b/B0 in a 1D steady state, from c + d·b = A. It is negative around each pole."""
+    """b/B0 in a 1D steady state, from c + d·b = A. It is negative around each pole.
+
+    >>> bound_buffer([0.5, 0.1], influx=0.5).round(2)
+    array([0. , 0.4])
+    """
     return (influx - np.asarray(calcium, dtype=float)) / mobility
 
 
 def spacing_um(influx: float, space_constant_um: float, mobility: float = 1.0) -> float:
-    """Distance between the maxima of Eq. 8b, which exist only where influx exceeds mobility."""
+    """Distance between the maxima of Eq. 8b, which exist only where influx exceeds mobility.
+
+    >>> round(spacing_um(influx=2, space_constant_um=0.316), 2)
+    1.99
+    """
     if influx <= mobility:
         raise PipetteError(f"Eq. 8b needs an influx above the mobility, {mobility:g}.")
     return 2 * math.pi * space_constant_um / math.sqrt(influx / mobility - 1)
@@ -83,5 +91,9 @@ def spacing_um(influx: float, space_constant_um: float, mobility: float = 1.0) -
 def influx_from_spacing(
     spacing_um: float, space_constant_um: float, mobility: float = 1.0
 ) -> float:
-    """The influx A at which Eq. 8b has this spacing."""
+    """The influx A at which Eq. 8b has this spacing.
+
+    >>> round(influx_from_spacing(1.985, space_constant_um=0.316), 2)
+    2.0
+    """
     return mobility * (1 + (2 * math.pi * space_constant_um / spacing_um) ** 2)

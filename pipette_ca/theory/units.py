@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipette_ca.arrays import Array
-from pipette_ca.settings import Settings
+from pipette_ca.settings.model import Settings
 from pipette_ca.theory.steady import spacing_um, steady_state
 
 

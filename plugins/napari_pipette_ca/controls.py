@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QWidget
 
 from napari_pipette_ca.work import notify
-from pipette_ca.errors import PipetteError
+from pipette_ca import PipetteError
 
 
 def guarded(action: Callable[[], object]) -> None:

@@ -2,7 +2,7 @@
 
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QColor, QPixmap, QResizeEvent
@@ -22,12 +22,8 @@ from qtpy.QtWidgets import (
 
 from napari_pipette_ca.controls import button, guarded, plain_label, row
 from napari_pipette_ca.work import Latest
-from pipette_ca.errors import PipetteError
-from pipette_ca.flags import ROUTINE
-
-if TYPE_CHECKING:
-    from pipette_ca.batch.discover import Plan
-    from pipette_ca.batch.run import Finished
+from pipette_ca import Experiment, PipetteError
+from pipette_ca.review import ROUTINE, Origin, origins
 
 _COLUMNS = ("Recording", "Pattern", "λ (µm)", "To check")
 # Dark text on these is readable in both themes.
@@ -71,8 +67,8 @@ class FolderWidget(QWidget):
         super().__init__()
         self.viewer = napari_viewer
         self.running = Latest(self)
-        self.finished: Finished | None = None
-        self._plan: Plan | None = None
+        self.experiment: Experiment | None = None
+        self._origins: dict[str, Origin] = {}
         self._places = Path(), Path()
         self._stop = threading.Event()
         self._editor: Any = None
@@ -143,20 +139,10 @@ class FolderWidget(QWidget):
             report(done, total)
 
         def work() -> Any:
-            from pipette_ca.batch.discover import discover
-            from pipette_ca.batch.run import Options, run_batch
+            from pipette_ca import analyze_folder
 
-            plan = discover([folder], None, {})
-            if not plan.jobs:
-                raise PipetteError(f"{folder}: no recording is there. Choose another folder.")
             try:
-                # In this process: a spawned one would run the script that started napari again.
-                return (
-                    plan,
-                    run_batch(plan, out, Options(jobs=1), progress, lambda _: None),
-                    folder,
-                    out,
-                )
+                return analyze_folder(folder, out, progress=progress), origins(folder), folder, out
             except _Cancelled:
                 return None
 
@@ -185,13 +171,13 @@ class FolderWidget(QWidget):
         if outcome is None:
             self._ended("Cancelled. What is finished is kept, and Run goes on from there.")
             return
-        self._plan, finished, *places = outcome
-        self.finished, self._places = finished, tuple(places)
-        self._show_progress(len(finished.results), len(finished.results))
-        self._ended(" ".join([finished.law.reason, *finished.law.notes, *finished.notes[:3]]))
+        experiment, self._origins, *places = outcome
+        self.experiment, self._places = experiment, tuple(places)
+        self._show_progress(len(experiment), len(experiment))
+        self._ended(" ".join([experiment.law.reason, *experiment.law.notes, *experiment.notes[:3]]))
         self.figure.load(self._places[1] / "figure3.png")
-        self.table.setRowCount(len(finished.results))
-        for index, result in enumerate(finished.results):
+        self.table.setRowCount(len(experiment))
+        for index, result in enumerate(experiment.summaries):
             doubts = result.message or ", ".join(
                 flag for flag in result.flags if flag not in ROUTINE
             )
@@ -208,8 +194,7 @@ class FolderWidget(QWidget):
 
     def open_row(self, index: int) -> None:
         """Open the recording in the Recording widget, in place of the one opened before."""
-        assert self._plan is not None
-        job = self._plan.jobs[index]
+        origin = self._origins[self.table.item(index, 0).text()]
         dock, editor = self.viewer.window.add_plugin_dock_widget(
             "pipette-ca", "Recording", tabify=True
         )
@@ -219,12 +204,12 @@ class FolderWidget(QWidget):
         for layer in [own for own in self.viewer.layers if str(own.unique_id) in self._opened]:
             self.viewer.layers.remove(layer.name)
         before = len(self.viewer.layers)
-        editor.open(job.path, self._places[0], job.members)
+        editor.open(origin)
         self._opened = [str(own.unique_id) for own in list(self.viewer.layers)[before:]]
         editor.analyse()
         dock.show()
         dock.raise_()
 
     def _saved(self, path: Path) -> None:
-        if self._plan is not None and path in [job.path for job in self._plan.jobs]:
+        if path in [origin.path for origin in self._origins.values()]:
             self._start(*self._places)

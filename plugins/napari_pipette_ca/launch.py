@@ -4,8 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_pipette_ca.controls import guarded
-from pipette_ca.errors import PipetteError
-from pipette_ca.io.readers import open_source
+from pipette_ca.review import is_one_recording
 
 
 def open_in(viewer: Any, path: Path | None) -> None:
@@ -15,18 +14,10 @@ def open_in(viewer: Any, path: Path | None) -> None:
         for name in ("Folder", "Recording")
     }
     front = "Recording"
-    if path is not None and _holds_recordings(path):
+    if path is not None and not is_one_recording(path):
         front = "Folder"
         docks[front][1].folder.setText(str(path.absolute()))
     elif path is not None:
         guarded(lambda: docks["Recording"][1].open(path))
     docks[front][0].show()
     docks[front][0].raise_()
-
-
-def _holds_recordings(path: Path) -> bool:
-    try:
-        open_source(path)
-    except PipetteError:
-        return path.is_dir()
-    return False

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_pipette_ca.reader import ORIGIN, Origin
-from pipette_ca.arrays import Array
-from pipette_ca.errors import PipetteError
-from pipette_ca.stack import Stack
+from napari_pipette_ca.reader import ORIGIN
+from pipette_ca import PipetteError
+from pipette_ca.review import Array, Origin, Stack
 
 
 def origin_of(image: Any) -> Origin | None:
@@ -17,7 +16,7 @@ def origin_of(image: Any) -> Origin | None:
     if ORIGIN in image.metadata:
         return image.metadata[ORIGIN]
     path = Path(image.source.path).absolute() if image.source.path else None
-    return Origin(path, path.parent) if path and path.is_file() else None
+    return Origin.alone(path) if path and path.is_file() else None
 
 
 def _size(layer: Any, axis: int, unit: str) -> float | None:

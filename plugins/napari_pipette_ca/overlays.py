@@ -8,7 +8,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_pipette_ca import layers
 from napari_pipette_ca.controls import LayerChoice
-from pipette_ca.arrays import Array
+from pipette_ca.review import Array
 
 #: Marks, in its metadata, a layer that the widget made, with what it is for.
 ROLE = "pipette_ca_role"

@@ -1,6 +1,6 @@
 """The widget's kymograph and scan. Their artists are kept and updated, which is what is quick."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
@@ -10,12 +10,8 @@ from matplotlib.widgets import SpanSelector
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Signal
 
-from pipette_ca.arrays import Array
 from pipette_ca.report import panels
-from pipette_ca.report.style import COLOUR_MAP
-
-if TYPE_CHECKING:
-    from pipette_ca.record import Result
+from pipette_ca.review import Array, Result
 
 # These stand out on the colour map and on both themes.
 _FIT, _WINDOW, _CURSOR = "#E8730C", "#56B4E9", "#2BD49B"
@@ -31,9 +27,12 @@ class Plots(FigureCanvasQTAgg):
         grid = {"left": 0.17, "right": 0.97, "top": 0.97, "bottom": 0.14, "hspace": 0.07}
         self.above, self.below = self.figure.subplots(2, sharex=True, gridspec_kw=grid)
         self.image = self.above.imshow(
-            [[np.nan]], cmap=COLOUR_MAP.with_extremes(bad="none"), norm=panels.colour_scale(),
-            aspect="auto", interpolation="nearest",
-        )  # fmt: skip
+            [[np.nan]],
+            cmap=panels.COLOUR_MAP.with_extremes(bad="none"),
+            norm=panels.colour_scale(),
+            aspect="auto",
+            interpolation="nearest",
+        )
         self.cursor_line = self.above.axhline(0, color=_CURSOR, linewidth=1.2)
         (self.scan,) = self.below.plot([], [], linewidth=1.6)
         (self.fit,) = self.below.plot([], [], color=_FIT, linewidth=1.1)
@@ -101,7 +100,7 @@ class Plots(FigureCanvasQTAgg):
         self.above.set(xlim=limits, ylim=extent[2:])
         self.draw_idle()
 
-    def show_result(self, result: "Result") -> None:
+    def show_result(self, result: Result) -> None:
         if result.pictures is None or result.pictures.kymograph is None:
             self.clear()
             return

@@ -14,10 +14,9 @@ from napari_pipette_ca import layers, outputs, reader
 from napari_pipette_ca.controls import guarded
 from napari_pipette_ca.overlays import region_px
 from napari_pipette_ca.recording_panel import RecordingPanel, is_recording
-from napari_pipette_ca.session import Analysis, Request, Session
 from napari_pipette_ca.work import Latest
-from pipette_ca.errors import PipetteError
-from pipette_ca.io.protocol import read_protocol
+from pipette_ca import PipetteError
+from pipette_ca.review import Analysis, Origin, Request, Session, write_protocol
 
 _START = "Open a recording, then press Find pipette."
 _PAUSE_MS = 300  # a line that is held still for this long is fitted too
@@ -78,15 +77,10 @@ class RecordingWidget(RecordingPanel):
 
     # What the user does
 
-    def open(
-        self, path: Path | None = None, root: Path | None = None, members: tuple[Path, ...] = ()
-    ) -> None:
-        path = path or _chosen(QFileDialog.getOpenFileName(self, "Open a recording"))
-        if path is not None:
-            added = [
-                self.viewer.add_image(data, **options)
-                for data, options, _ in reader.read(path, root, members)
-            ]
+    def open(self, where: Path | Origin | None = None) -> None:
+        where = where or _chosen(QFileDialog.getOpenFileName(self, "Open a recording"))
+        if where is not None:
+            added = [self.viewer.add_image(data, **more) for data, more, _ in reader.read(where)]
             self.images.choose(added[0])
             self.viewer.reset_view()
 
@@ -132,9 +126,7 @@ class RecordingWidget(RecordingPanel):
     def load_protocol(self, path: Path | None = None) -> None:
         path = path or _chosen(QFileDialog.getOpenFileName(self, "Load a protocol", "", "*.toml"))
         if path is not None:
-            values = read_protocol(path)
-            self._begin().settings.updated(values, str(path))  # so that an error names the file
-            self.change(values)
+            self.change(self._begin().protocol_values(path))
 
     def save_protocol(self, path: Path | None = None) -> None:
         settings = self._begin().settings
@@ -144,7 +136,7 @@ class RecordingWidget(RecordingPanel):
             QFileDialog.getSaveFileName(self, "Save the protocol", "protocol.toml", "*.toml")
         )
         if path is not None:
-            outputs.write_protocol(path, settings)
+            write_protocol(path, settings)
             show_info(f"Saved {path.name}.")
 
     # What follows from it
@@ -227,10 +219,10 @@ class RecordingWidget(RecordingPanel):
         self.headline.setText("Fitting…")
         if (analysis := self.analysis) is not None and np.ptp(line, axis=0).any():
             width = self.band_px.value()
-            guarded(lambda: self.plots.show_scan(*outputs.quick_scan(analysis, line, width)))
+            guarded(lambda: self.plots.show_scan(*analysis.quick_scan(line, width)))
             self.plots.draw()  # now, before the workers compete for the interpreter
             self.previews.submit(
-                lambda: outputs.quick_kymograph(analysis, line, width),
+                lambda: analysis.quick_kymograph(line, width),
                 lambda drawn: self.plots.show_kymograph(*drawn),
             )
 
@@ -275,21 +267,19 @@ class RecordingWidget(RecordingPanel):
         if first and result.stationary_stop_s is not None:
             # The slider may be on a resting frame, where there is nothing to check the line by.
             middle = ((result.stationary_start_s or 0) + result.stationary_stop_s) / 2
-            layers.show_frame(
-                self.viewer, image, int(np.searchsorted(analysis.inputs.times_s, middle))
-            )
+            layers.show_frame(self.viewer, image, int(np.searchsorted(analysis.times_s, middle)))
         self.previews.drop()
         width = result.width_px or self.band_px.value()
         self.band_px.blockSignals(True)
         self.band_px.setValue(round(width))
         self.band_px.blockSignals(False)
-        given, shown = analysis.inputs.settings.scan.line_px, self.overlays.line_px(image)
+        given, shown = analysis.settings.scan.line_px, self.overlays.line_px(image)
         if given is None or shown is None or not np.array_equal(given, shown):
             found = None if result.pictures is None else result.pictures.line_px
             self.overlays.show_line(image, found if given is None else np.array(given), width)
         self._line = self.overlays.line_px(image)
         self.overlays.show_width(image, width)
-        self.overlays.show_spots(image, outputs.spots_px(result))
+        self.overlays.show_spots(image, analysis.spots_px())
         self.plots.show_result(result)
         self._time_changed()
         self.headline.setText(outputs.headline(result))
@@ -306,7 +296,7 @@ class RecordingWidget(RecordingPanel):
 
     def _time_changed(self, _: object = None) -> None:
         if self.analysis is not None and self.images.layer is not None:
-            times = self.analysis.inputs.times_s
+            times = self.analysis.times_s
             frame = layers.frame_at(self._image, self.viewer.dims.point)
             self.plots.show_time(times[min(frame, len(times) - 1)])
 

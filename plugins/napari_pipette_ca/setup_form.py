@@ -9,7 +9,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox, QFormLayout, QLineEdit, QWidget
 
 from napari_pipette_ca.controls import LayerChoice
-from pipette_ca.settings import DEFAULT_SOURCE, Settings
+from pipette_ca.review import DEFAULT_SOURCE, Settings
 
 # For each setting its label, and its choices or what an empty field means.
 _FIELDS: dict[str, tuple[str, str | tuple[str, ...]]] = {

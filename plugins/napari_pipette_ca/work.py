@@ -7,7 +7,7 @@ from napari.qt.threading import create_worker
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QObject, Signal
 
-from pipette_ca.errors import PipetteError
+from pipette_ca import PipetteError
 
 
 class Latest(QObject):

@@ -1,0 +1,113 @@
+"""``analyze``: one recording, from a file or an array."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.source import CHOICES
+from pipette_ca.io.stack import Stack, as_stack
+from pipette_ca.pipeline import run_stages
+from pipette_ca.recording import Recording
+from pipette_ca.response.change import NoPipette, Response
+from pipette_ca.results.pictures import empty_field
+from pipette_ca.results.result import Result
+from pipette_ca.settings.from_files import open_chosen
+from pipette_ca.settings.options import overrides_from
+from pipette_ca.settings.precedence import settings_alone, settings_for
+from pipette_ca.threads import serial_linear_algebra
+
+Source = str | Path | Stack | ArrayLike
+
+
+def analyze(
+    path: Source,
+    *,
+    protocol: str | Path | None = None,
+    pixel_size_um: float | None = None,
+    frame_interval_s: float | None = None,
+    current_nA: float | None = None,
+    pipette: str | None = None,
+    name: str | None = None,
+    line: ArrayLike | None = None,
+    roi: str | Path | None = None,
+    roi_name: str | None = None,
+    width_px: float | None = None,
+    window_s: tuple[float, float] | None = None,
+    fmin: Source | None = None,
+    fmax: Source | None = None,
+    psf_fwhm_um: float | None = None,
+    channel: int | None = None,
+    z_plane: int | None = None,
+    position: int | None = None,
+) -> Result:
+    """Analyse one recording as ``pipette-ca analyze`` does, and write nothing.
+
+    ``path`` is a file, what ``read_stack`` returns, or an array of counts, (T, Y, X) or (Y, X).
+    The protocol, sheet and line that lie beside a file are used. An array needs ``pixel_size_um``.
+
+    ``line`` is a list of (x, y) in pixels, from the tip. ``window_s`` is the start and the end of
+    the stationary frames. ``fmin`` and ``fmax`` are each a reference recording, in any form that
+    ``path`` takes, or a number of counts above the background. ``name`` labels the result. The
+    other keywords are the command's flags. Bad input raises ``PipetteError``.
+
+    >>> from pipette_ca import read_stack
+    >>> frames = np.asarray(read_stack("sample_data/pipette1/step_7nA.tif"))  # simulated
+    >>> result = analyze(frames, pixel_size_um=0.16, frame_interval_s=0.1, current_nA=7)
+    >>> result.pattern, result.n_spots, round(result.spacing_um, 1)
+    ('periodic', 6, 1.7)
+    """
+    if not isinstance(protocol, str | Path | None):
+        raise PipetteError("protocol: give the path or the name of a protocol.")
+    given: dict[str, Any] = {"fmin": fmin, "fmax": fmax}
+    levels = {key: as_stack(level, key) for key, level in given.items() if _is_frames(level)}
+    planes = {"channel": channel, "z_plane": z_plane, "position": position}
+    stack = None if isinstance(path, str | Path) else as_stack(path, name or "array")
+    overrides = overrides_from(
+        pixel_size_um=pixel_size_um,
+        frame_interval_s=frame_interval_s,
+        current_nA=current_nA,
+        pipette=pipette,
+        line=line,
+        roi=roi,
+        roi_name=roi_name,
+        width_px=width_px,
+        window_s=window_s,
+        psf_fwhm_um=psf_fwhm_um,
+        **{key: level for key, level in given.items() if key not in levels},
+        **(planes if stack is None else _planes_of(stack, planes)),
+    )
+    if stack is not None and not stack.files:
+        label, settings = stack.name, settings_alone(protocol, overrides)
+    else:
+        file = Path(str(path) if stack is None else stack.name)
+        label, settings = file.name, settings_for(file, protocol, overrides)
+        stack = open_chosen(file, settings) if stack is None else stack
+    return analyze_recording(Recording.of(name or label, stack, settings, levels))
+
+
+@serial_linear_algebra()
+def analyze_recording(recording: Recording, response: Response | None = None) -> Result:
+    """``response`` does not depend on the line, so it can be kept from one call to the next."""
+    response = response or recording.find_response()
+    try:
+        return run_stages(recording, response)
+    except NoPipette:
+        field = empty_field(response.active, recording.times_s)
+        return Result.of([recording], pattern="none", n_spots=0, pictures=field)
+
+
+def _is_frames(level: Any) -> bool:
+    return isinstance(level, Stack) or (not isinstance(level, str | Path) and np.ndim(level) > 0)
+
+
+def _planes_of(stack: Stack, planes: dict[str, int | None]) -> dict[str, int]:
+    for _, key in CHOICES.values():
+        if planes[key] not in (None, stack.choice.get(key, 1)):
+            raise PipetteError(
+                f"{stack.name}: these frames are already of one {key}. "
+                "Choose it in read_stack, or index the array."
+            )
+    return stack.choice

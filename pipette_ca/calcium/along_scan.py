@@ -1,0 +1,99 @@
+"""[Ca] along the scan, and in its kymograph."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from pipette_ca.arrays import Array
+from pipette_ca.calcium.levels import Levels
+from pipette_ca.calcium.references import Overlaid
+from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.bleaching import Bleaching
+from pipette_ca.imaging.means import Means
+from pipette_ca.scan.sharpened import Sharpened
+from pipette_ca.scan.stationary import Scan
+
+# Where Fmax − Fmin is under this many SDs of the scan, there is too little dye to read.
+_READABLE_SD = 5.0
+_BATH_SHARE = 0.05  # of Fmax − Fmin: with more light from the bath spot, [Ca] is not given
+_REST_SMOOTHING_UM = 3.0  # the resting pipette is faint, but its cone is smooth
+
+
+@dataclass(frozen=True, eq=False)
+class Calcium(Finding):
+    """In µM at the scan's positions; NaN where it cannot be read, and None without calibration."""
+
+    scan_uM: Array | None = None
+    #: Where ``scan_uM`` is only a lower bound.
+    saturated: Array | None = None
+    sharpened_uM: Array | None = None
+    kymograph_uM: Array | None = None
+    #: Whether the recording changes the other way than from Fmin to Fmax.
+    swapped: bool = False
+    shifted: bool = False
+
+    @property
+    def flags(self) -> set[str]:
+        return raised(
+            uncalibrated=self.scan_uM is None,
+            calibration_mismatch=self.swapped,
+            saturated=self.saturated is not None and self.saturated.any(),
+            reference_shifted=self.shifted,
+        )
+
+
+def calibrate(
+    scan: Scan, sharp: Sharpened, means: Means, overlaid: Overlaid, bleaching: Bleaching
+) -> Calcium:
+    """Each measurement is read against references that were measured in the same way."""
+
+    def levels(measure: Callable[[Array], Array]) -> Levels | None:
+        def resting() -> Array | None:
+            if means.rest is None:
+                return None
+            return _smoothed(measure(means.rest), scan) * bleaching.gain(means.rest_frames)
+
+        found = overlaid.references.through(measure).levels(resting)
+        return found and found.only(_readable(found, scan, overlaid.least_span))
+
+    plain = levels(scan.sampler)
+    sharp_scan = levels(lambda image: scan.sampler(sharp.sharpen(image)))
+    sharp_band = levels(lambda image: sharp.sampler(sharp.sharpen(image)))
+    if plain is None or sharp_scan is None or sharp_band is None:
+        return Calcium()
+    inside = scan.interior
+    swapped = means.rest is not None and inside.responds and plain.contradict(inside.sign)
+    plain, sharp_scan, sharp_band = (
+        own.only(not swapped) for own in (plain, sharp_scan, sharp_band)
+    )
+    gain = bleaching.gain(means.active_frames)
+    return Calcium(
+        scan_uM=plain.calcium_uM(gain * scan.fluorescence),
+        saturated=plain.saturated(gain * scan.fluorescence),
+        sharpened_uM=sharp_scan.calcium_uM(gain * sharp.scan),
+        kymograph_uM=sharp_band.calcium_uM(sharp.kymograph).astype(np.float32),
+        swapped=swapped,
+        shifted=overlaid.shifted,
+    )
+
+
+def _readable(levels: Levels, scan: Scan, least_span: float) -> Array:
+    span = np.abs(levels.span) + np.zeros(len(scan.position_um))
+    readable = span > max(least_span, _READABLE_SD * scan.interior.usual_sd)
+    if scan.glow is not None:
+        readable &= np.abs(scan.glow) < _BATH_SHARE * span
+        readable[: scan.inside.start] = readable[scan.inside.stop :] = False
+    return readable
+
+
+def _smoothed(rest: Array, scan: Scan) -> Array:
+    """Local straight lines through the resting scan inside the pipette, past any debris."""
+    inside, step_um = np.nan_to_num(rest[scan.inside]), scan.position_um[1] - scan.position_um[0]
+    size = min(2 * round(_REST_SMOOTHING_UM / step_um / 2) + 1, (len(inside) - 1) | 1)
+    if scan.interior.has_debris:
+        inside = ndimage.median_filter(inside, size, mode="nearest")
+    smooth = np.full(len(rest), np.nan)
+    smooth[scan.inside] = signal.savgol_filter(inside, max(3, size), 1)
+    return smooth

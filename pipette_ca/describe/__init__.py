@@ -1,1 +1,0 @@
-"""Turning what the stages found into a result's columns, tables and pictures."""

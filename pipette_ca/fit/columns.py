@@ -1,0 +1,20 @@
+"""The columns of the tables of spots. They stand apart, so that reading results needs no lmfit."""
+
+SPOT_COLUMNS = (
+    "spot",
+    "position_um",
+    "position_error_um",
+    "width_um",
+    "width_error_um",
+    "height",
+    "height_error",
+)
+KINETICS_COLUMNS = (
+    "spot",
+    "position_um",
+    "appears_s",
+    "brightness",
+    "peak_brightness",
+    "settle_time_s",
+    "fade_time_s",
+)

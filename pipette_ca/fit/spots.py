@@ -1,0 +1,164 @@
+"""Spots in a scan: picked as peaks, then placed to a fraction of a pixel by a fit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage, signal
+
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.scan.profile import KERNEL_PX, Profile, spline_basis
+
+# Noise alone spans about 5 SD between the lowest and the highest sample of a scan.
+_PROMINENCE_SD = 6.0
+# A bump that rises less than this above its surroundings is the top of a hill, unless it is sharp.
+_SMALLEST_RELIEF = 0.3
+_SHARP_BLURS = 3.0
+_SMOOTHING_BLURS = (0.7, 1.6, 3.0)  # for spots as narrow as the optics allow, and wider ones
+_STEPS = 8
+# A step moves or stretches a spot by at most this share of its width. The fit ends when all steps
+# are under this share of their error.
+_LONGEST_STEP, _LAST_STEP = 0.3, 0.05
+
+
+@dataclass(frozen=True)
+class Peaks:
+    position_um: Array
+    fwhm_um: Array
+    prominence: Array
+
+    def __len__(self) -> int:
+        return len(self.position_um)
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """Freely placed spots with their standard errors. Widths are as imaged, with the blur."""
+
+    position_um: Array
+    fwhm_um: Array
+    height: Array
+    position_covariance: Array
+    fwhm_error_um: Array
+    height_error: Array
+    curve: Array
+    chi_square: float
+    free: int
+
+    def __len__(self) -> int:
+        return len(self.position_um)
+
+    @property
+    def misfit(self) -> float:
+        """χ² per degree of freedom, but never under 1. The errors are to be scaled by its root."""
+        return max(1.0, self.chi_square / max(1, len(self.curve) - self.free))
+
+
+def pick_peaks(profile: Profile, between_um: tuple[float, float]) -> Peaks:
+    """Maxima that noise cannot explain, from fine smoothing to coarse."""
+    found: list[tuple[float, float, float]] = []
+    blur = profile.blur_um / profile.step_um
+    # Each sample's variance with that which it shares with its neighbours.
+    spread = profile.band[0] + 2 * profile.band[1:].sum(axis=0)
+    for sigma in np.multiply(_SMOOTHING_BLURS, blur):
+        smooth = ndimage.gaussian_filter1d(profile.y, sigma, mode="nearest")
+        variance = ndimage.gaussian_filter1d(spread, sigma, mode="nearest")
+        sd = np.sqrt(variance / (2 * math.sqrt(math.pi) * math.hypot(sigma, KERNEL_PX)))
+        index, shape = signal.find_peaks(smooth, prominence=_PROMINENCE_SD * sd)
+        flanks = profile.x_um[0] + _flanks(smooth, index) * profile.step_um
+        finer = list(found)
+        for i, prominence, (left, right) in zip(index, shape["prominences"], flanks, strict=True):
+            x, fwhm = float(profile.x_um[i]), right - left
+            width = fwhm / profile.step_um
+            sharp = width < _SHARP_BLURS * FWHM_PER_SIGMA * blur
+            distinct = prominence > _SMALLEST_RELIEF * smooth[i] and width < len(profile) / 5
+            new = all(abs(x - other) > max(fwhm, wide) / 2 for other, wide, _ in finer)
+            # Where calcium enters, any profile rises from nothing. That flank makes no spot.
+            free = (
+                between_um[0] < left + profile.blur_um and right - profile.blur_um < between_um[1]
+            )
+            if (sharp or distinct) and new and free:
+                found.append((x, fwhm, prominence))
+    return Peaks(*np.reshape(sorted(found), (-1, 3)).T)
+
+
+def _flanks(smooth: Array, index: Array) -> Array:
+    """Where each peak has half its height over the troughs next to it, as (left, right)."""
+    if index.size == 0:
+        return np.empty((0, 2))
+    bounds = np.r_[0, index, len(smooth) - 1]
+    troughs = np.array([a + smooth[a : b + 1].argmin() for a, b in pairwise(bounds)])
+    height = smooth[index] - np.maximum(smooth[troughs[:-1]], smooth[troughs[1:]])
+    bases = (height, troughs[:-1].copy(), troughs[1:].copy())
+    return np.transpose(signal.peak_widths(smooth, index, prominence_data=bases)[2:])
+
+
+def gaussian_spots(profile: Profile, peaks: Peaks) -> Spots:
+    """Gaussians on a smooth baseline, for spots that follow no model."""
+    fwhm = np.maximum(peaks.fwhm_um, FWHM_PER_SIGMA * profile.blur_um)
+    baseline = spline_basis(profile.x_um, max(6 * np.median(fwhm), np.ptp(profile.x_um) / 40))
+    return place_spots(
+        profile, peaks.position_um, fwhm, lambda u: np.exp(-4 * math.log(2) * u**2), baseline
+    )
+
+
+def place_spots(
+    profile: Profile,
+    position_um: Array,
+    fwhm_um: Array,
+    shape: Callable[[Array], Array],
+    others: Array,
+    modulation: Array | float = 1.0,
+) -> Spots:
+    """Fit each spot's place, width and height by Gauss–Newton steps from a good start.
+
+    ``shape`` has its peak, 1, at 0 and a FWHM of 1. It is multiplied by ``modulation`` at each
+    sample. ``others`` are further columns, such as the baseline's.
+    """
+    count, x, y = len(position_um), profile.x_um, profile.whiten(profile.y)
+    others_white = profile.whiten(others)
+    factor = np.reshape(modulation, (-1, 1))
+    # Weak priors, a width of travel and a factor of e^0.5 in width, hold a missing spot in place.
+    prior = np.r_[1 / fwhm_um**2, np.full(count, 4.0), np.zeros(count + others.shape[1])]
+    moved = np.zeros(2 * count)
+    for _ in range(_STEPS):
+        position, fwhm = position_um + moved[:count], fwhm_um * np.exp(moved[count:])
+        u = (x[:, None] - position) / fwhm
+        linear = np.column_stack([factor * shape(u), others])
+        white = np.column_stack([profile.whiten(linear[:, :count]), others_white])
+        weights = _inverse(white.T @ white) @ (white.T @ y)
+        residual = y - white @ weights
+        slope = factor * weights[:count] * (shape(u - 1e-3) - shape(u + 1e-3)) / 2e-3
+        jacobian = np.column_stack([profile.whiten(np.hstack([slope / fwhm, slope * u])), white])
+        misfit = max(1.0, residual @ residual / len(x))
+        covariance = _inverse(jacobian.T @ jacobian + np.diag(prior * misfit))
+        pull = jacobian.T @ residual
+        pull[: 2 * count] -= misfit * prior[: 2 * count] * moved
+        step = (covariance @ pull)[: 2 * count]
+        limit = _LONGEST_STEP * np.r_[fwhm, np.ones(count)]
+        moved += np.clip(step, -limit, limit)
+        if np.all(np.abs(step) < _LAST_STEP * np.sqrt(misfit * np.diag(covariance)[: 2 * count])):
+            break
+    error = np.sqrt(np.diag(covariance))
+    position, fwhm = position_um + moved[:count], fwhm_um * np.exp(moved[count:])
+    gain = np.interp(position, x, np.broadcast_to(modulation, x.shape))
+    return Spots(
+        position_um=position,
+        fwhm_um=fwhm,
+        height=gain * weights[:count],
+        position_covariance=covariance[:count, :count],
+        fwhm_error_um=fwhm * error[count : 2 * count],
+        height_error=gain * error[2 * count : 3 * count],
+        curve=linear @ weights,
+        chi_square=float(residual @ residual),
+        free=jacobian.shape[1],
+    )
+
+
+def _inverse(normal: Array) -> Array:
+    """The inverse of a normal matrix whose columns may be nearly dependent, or empty."""
+    size = np.sqrt(np.maximum(np.diag(normal), 1e-60))
+    scale = np.outer(size, size)
+    return np.linalg.inv(normal / scale + 1e-10 * np.eye(len(size))) / scale

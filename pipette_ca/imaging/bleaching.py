@@ -1,0 +1,56 @@
+"""Bleaching: the steady dimming of a response that has settled."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipette_ca.arrays import Array, robust_sd
+from pipette_ca.flags import Finding, raised
+
+_SMALLEST_LOSS = 0.03  # over the frames that are averaged
+_SIGNIFICANT_SD = 4.0
+_FEWEST_FRAMES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Bleaching(Finding):
+    rate_per_s: float
+    times_s: Array
+
+    @property
+    def flags(self) -> set[str]:
+        return raised(bleaching=self.rate_per_s)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {"bleaching_per_s": self.rate_per_s or None}
+
+    def gain(self, frames: range) -> float:
+        """What brings the mean of these frames back to the brightness of the first frame."""
+        return float(np.exp(self.rate_per_s * self.times_s[frames].mean()))
+
+    def undone(self, kymograph: Array) -> Array:
+        """(T, samples) at the brightness of the first frame."""
+        return (kymograph * np.exp(self.rate_per_s * self.times_s)[:, None]).astype(kymograph.dtype)
+
+
+def measure_bleaching(course: Array, times_s: Array, window: range) -> Bleaching:
+    """From the response (T, samples) late in the window, where it no longer rises."""
+    late = window[len(window) // 4 :]
+    scans = np.nan_to_num(course[late])
+    return Bleaching(_rate(scans @ scans.mean(axis=0), times_s[late]), times_s)
+
+
+def _rate(trace: Array, times_s: Array) -> float:
+    """0 unless the trace clearly dims."""
+    if len(trace) < _FEWEST_FRAMES or trace.mean() <= 0:
+        return 0.0
+    elapsed = times_s - times_s.mean()
+    slope = elapsed @ trace / (elapsed @ elapsed)
+    error = robust_sd(trace - slope * elapsed) / math.sqrt(elapsed @ elapsed)
+    rate = -slope / trace.mean()
+    if -slope < _SIGNIFICANT_SD * error or rate * np.ptp(times_s) < _SMALLEST_LOSS:
+        return 0.0
+    return float(-np.polyfit(elapsed, np.log(trace), 1)[0] if trace.min() > 0 else rate)

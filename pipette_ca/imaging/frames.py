@@ -1,0 +1,212 @@
+"""The frames around the pipette, cleaned as they are read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.errors import PipetteError
+from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.background import background_plane, frame_levels, quiet_pixels
+from pipette_ca.imaging.box import Box
+from pipette_ca.imaging.line import Band
+from pipette_ca.imaging.microscope import Microscope
+from pipette_ca.imaging.sampling import Sampler, band_sampler, undo_shift
+from pipette_ca.imaging.spikes import find_hot_pixels, mend_cosmic_rays, mend_pixels
+from pipette_ca.io.stack import Stack
+
+_MARGIN_UM = 4.5  # around the band: room for the bath spot, for drift and for background
+_WIDEST_MARGIN_PX = 100
+_CLEAR_OF_PIPETTE_UM = 2.5  # its halo reaches no further
+_CHUNK_PIXELS = 1_000_000
+# Up to this size the cleaned frames are kept. Longer recordings are read again for each pass.
+_KEPT_PIXELS = 16_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Frames(Finding):
+    """Float32 frames within ``box``, without bias, background and spikes."""
+
+    stack: Stack
+    times_s: Array
+    box: Box
+    #: What is subtracted from every frame: the dark image and the background's plane.
+    offset: Array
+    quiet: Array
+    hot: tuple[Array, Array]
+    noise_sd: float
+    dark: Array
+    saturation_counts: float | None
+    #: The region that the user chose for the background, and its level in each frame.
+    region: Box | None
+    levels: Array | None
+    #: Each frame is moved back by its (dy, dx).
+    shifts: Array | None = None
+    #: Filled as frames are read: the number of spikes in each chunk, and what is kept.
+    cosmic_rays: dict[int, int] = field(default_factory=dict)
+    _kept: dict[int, Array] = field(default_factory=dict)
+    _along: dict[Band, Array] = field(default_factory=dict, init=False)
+
+    @property
+    def origin(self) -> Array:
+        """(x, y) of the first pixel in the whole frame."""
+        return self.box.origin
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.box.shape
+
+    @property
+    def flags(self) -> set[str]:
+        return raised(
+            drift=self.shifts is not None,
+            hot_pixels=self.hot[0].size,
+            cosmic_rays=any(self.cosmic_rays.values()),
+        )
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        if self.shifts is None:
+            return {}
+        return {"drift_px": float(np.hypot(*np.ptp(self.shifts, axis=0)))}
+
+    def aligned(self, shifts: Array | None) -> "Frames":
+        return replace(self, shifts=shifts)
+
+    def held_at(self, index: int) -> "Frames":
+        """The same frames, aligned to where the pipette is in this one."""
+        return self if self.shifts is None else self.aligned(self.shifts - self.shifts[index])
+
+    def like(self, reference: Array) -> Array:
+        """A whole mean frame of another recording, cut and cleaned as these frames are."""
+        reference = (reference - self.dark).astype(np.float32)
+        image = self.box.cut(reference).copy()
+        mend_pixels(image, self.hot)
+        if self.region is not None:
+            return image - robust_mean(self.region.cut(reference))
+        bath = np.zeros(image.shape, bool)
+        bath.flat[self.quiet] = True
+        return image - background_plane(image, quiet_pixels(image, bath))
+
+    def chunks(self, frames: range | None = None) -> Iterator[Array]:
+        """The cleaned ``frames``, by default all, in order. They must not be written to."""
+        frames = range(len(self.stack)) if frames is None else frames
+        step = max(4, _CHUNK_PIXELS // (self.box.shape[0] * self.box.shape[1]))
+        for first in range(frames.start - frames.start % step, frames.stop, step):
+            start = max(first, frames.start)
+            chunk = self._cleaned(first, first + step)[start - first : frames.stop - first]
+            if self.shifts is not None:
+                moves = zip(chunk, self.shifts[start:], strict=False)
+                chunk = np.array([undo_shift(frame, shift) for frame, shift in moves])
+            if len(chunk):
+                yield chunk
+
+    def mean(self, frames: range) -> Array:
+        total = sum(chunk.sum(axis=0, dtype=float) for chunk in self.chunks(frames))
+        return np.asarray(total) / len(frames)
+
+    def sampled(self, sampler: Sampler, frames: range | None = None) -> Array:
+        """The ``frames``, by default all, as (frames, samples)."""
+        return np.concatenate([sampler(chunk) for chunk in self.chunks(frames)])
+
+    def along(self, band: Band) -> Array:
+        """A quick kymograph of a band in the whole frame's pixels. It must not be written to."""
+        if band not in self._along:
+            self._along[band] = self.sampled(self.sampler_of(band))
+        return self._along[band]
+
+    def sampler_of(self, band: Band) -> Sampler:
+        """From a width before the band's start, so that the whole bath spot is in."""
+        distance = np.arange(-band.width_px, band.line.length)
+        return band_sampler(band.line.moved(-self.origin), distance, band.width_px, self.shape)
+
+    def raw(self, index: int) -> Array:
+        """One frame in the camera's own counts."""
+        return self.stack.read(index, index + 1, self.box.rows)[0, :, self.box.columns]
+
+    def _cleaned(self, start: int, stop: int) -> Array:
+        if start in self._kept:
+            return self._kept[start]
+        # A frame more on either side lets the chunk's own ends be checked for cosmic rays.
+        first, last = max(0, start - 1), min(len(self.stack), stop + 1)
+        raw = (c[:, :, self.box.columns] for _, c in self.stack.chunks(first, last, self.box.rows))
+        frames = np.concatenate([chunk.astype(np.float32) for chunk in raw])
+        frames -= self.offset
+        mend_pixels(frames, self.hot)
+        if self.levels is None:
+            frames -= frame_levels(frames.reshape(len(frames), -1)[:, self.quiet])[:, None, None]
+        else:
+            frames -= self.levels[first:last, None, None]
+        struck = mend_cosmic_rays(frames, self.noise_sd) + first if self.noise_sd else np.empty(0)
+        self.cosmic_rays[start] = int(np.count_nonzero((struck >= start) & (struck < stop)))
+        frames = frames[start - first : stop - first]
+        if len(self.stack) * frames[0].size <= _KEPT_PIXELS:
+            self._kept[start] = frames
+        return frames
+
+
+def clean_frames(
+    stack: Stack,
+    times_s: Array,
+    band: Band,
+    typical: Array,
+    microscope: Microscope,
+    background_px: tuple[float, float, float, float] | None = None,
+) -> Frames:
+    """The frames near ``band``. ``typical`` is a whole mean frame under the current."""
+    room = min(_MARGIN_UM * microscope.px_per_um, _WIDEST_MARGIN_PX)
+    margin = band.width_px / 2 + max(room, 3 * len(microscope.psf.kernel) / 2 + 6)
+    box = Box.around(band.line.points, margin, stack.shape)
+    dark = np.broadcast_to(np.asarray(microscope.dark, np.float32), typical.shape)
+    image = box.cut(typical) - box.cut(dark)
+    hot = find_hot_pixels(image, microscope.psf.sigma_px)
+    mend_pixels(image, hot)
+    clear = band.width_px / 2 + min(_CLEAR_OF_PIPETTE_UM * microscope.px_per_um, 0.6 * margin)
+    quiet = quiet_pixels(image, _distance_from(band, box) > clear)
+    region = None if background_px is None else _region(background_px, stack)
+    return Frames(
+        stack=stack,
+        times_s=times_s,
+        box=box,
+        offset=box.cut(dark) if region else box.cut(dark) + background_plane(image, quiet),
+        quiet=quiet,
+        hot=hot,
+        noise_sd=_noise_sd(stack, box),
+        dark=dark,
+        saturation_counts=microscope.saturation_counts,
+        region=region,
+        levels=None if region is None else _levels_in(region, stack, dark),
+    )
+
+
+def _distance_from(band: Band, box: Box) -> Array:
+    centre = band.line.at(np.arange(0, band.line.length + 1))[0] - box.origin
+    x, y = np.clip(centre.round(), 0, np.array(box.shape[::-1]) - 1).astype(int).T
+    off_line = np.ones(box.shape, bool)
+    off_line[y, x] = False
+    return ndimage.distance_transform_edt(off_line)
+
+
+def _region(corners_px: tuple[float, float, float, float], stack: Stack) -> Box:
+    region = Box.around(np.reshape(corners_px, (2, 2)).round(), 0, stack.shape)
+    if 0 in region.shape:
+        raise PipetteError(
+            f"{stack.name}: the background region is off the image. Correct background_px."
+        )
+    return region
+
+
+def _levels_in(region: Box, stack: Stack, dark: Array) -> Array:
+    chunks = (chunk[:, :, region.columns] for _, chunk in stack.chunks(rows=region.rows))
+    return np.concatenate(
+        [frame_levels((c - region.cut(dark)).reshape(len(c), -1)) for c in chunks]
+    )
+
+
+def _noise_sd(stack: Stack, box: Box) -> float:
+    # The middle as well as the start, which may precede the opening of the shutter.
+    pairs = (stack.read(t, t + 2, box.rows)[:, :, box.columns] for t in (0, len(stack) // 2))
+    return max(robust_sd(np.diff(pair.astype(float), axis=0)) for pair in pairs) / 2**0.5

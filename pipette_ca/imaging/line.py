@@ -1,0 +1,94 @@
+"""A polyline in the image, measured by arc length."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+
+_LONGEST_PX = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Points (x, y) in pixels. Beyond its ends the line runs straight on."""
+
+    points: Array
+
+    @classmethod
+    def through(cls, points: ArrayLike) -> "Line":
+        corners = np.asarray(points, dtype=float)
+        if corners.ndim != 2 or corners.shape[1] != 2 or not np.isfinite(corners).all():
+            raise PipetteError("A line is a list of finite points (x, y), in pixels.")
+        corners = corners[np.r_[True, np.diff(corners, axis=0).any(axis=1)][: len(corners)]]
+        if len(corners) < 2:
+            raise PipetteError("The line has no length. Give two different points.")
+        if cls(corners).length > _LONGEST_PX:
+            raise PipetteError(f"The line is over {_LONGEST_PX} pixels long. Check its points.")
+        return cls(corners)
+
+    @cached_property
+    def _arc(self) -> Array:
+        return np.r_[0, np.hypot(*np.diff(self.points, axis=0).T).cumsum()]
+
+    @property
+    def length(self) -> float:
+        return float(self._arc[-1])
+
+    @property
+    def angle_deg(self) -> float:
+        """Direction at the start, from +x toward +y."""
+        dx, dy = self.points[1] - self.points[0]
+        return float(np.degrees(np.arctan2(dy, dx)) % 360)
+
+    def at(self, distance: Array) -> tuple[Array, Array]:
+        """The points at these distances from the start, and the unit tangents there."""
+        segment = np.clip(np.searchsorted(self._arc, distance, "right") - 1, 0, len(self._arc) - 2)
+        tangent = (np.diff(self.points, axis=0) / np.diff(self._arc)[:, None])[segment]
+        return self.points[segment] + (distance - self._arc[segment])[:, None] * tangent, tangent
+
+    def grid(self, distance: Array, across: Array) -> Array:
+        """Points (along, across, 2) of a band that follows the line."""
+        centre, tangent = self.at(distance)
+        normal = tangent[:, ::-1] * [-1, 1]
+        return centre[:, None] + across[None, :, None] * normal[:, None]
+
+    def outline(self, width_px: float) -> Array:
+        """The polygon (x, y) around a band of this width."""
+        distance = np.unique(np.r_[self._arc, self._arc[1:] - 1e-6])
+        left, right = np.moveaxis(self.grid(distance, np.array([-0.5, 0.5]) * width_px), 1, 0)
+        return np.concatenate([left, right[::-1]])
+
+    def distance_to(self, point: Array) -> float:
+        """How far along the line the place nearest to ``point`` is."""
+        distance = np.linspace(0, self.length, int(self.length) + 2)
+        centre, tangent = self.at(distance)
+        nearest = np.hypot(*(centre - point).T).argmin()
+        return float(distance[nearest] + (point - centre[nearest]) @ tangent[nearest])
+
+    def between(self, start: float, stop: float) -> "Line":
+        """The stretch from one distance to another, which may run backwards or past the ends."""
+        low, high = sorted((start, stop))
+        corners = self._arc[1:-1][(self._arc[1:-1] > low + 0.5) & (self._arc[1:-1] < high - 0.5)]
+        points = self.at(np.r_[low, corners, high])[0]
+        return Line(points if start < stop else points[::-1])
+
+    def moved(self, offset: Array) -> "Line":
+        return Line(self.points + offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The strip that is sampled: a line, and the width that is averaged across it."""
+
+    line: Line
+    width_px: float
+
+
+def on_image(points: Array, shape: tuple[int, ...], inset_px: float = -0.5) -> Array:
+    """Which points (..., 2) lie on the image, at least ``inset_px`` inside its outer centres."""
+    last = np.array(shape[:-3:-1]) - 1
+    return np.all((points >= inset_px) & (points <= last - inset_px), axis=-1)

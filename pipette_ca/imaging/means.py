@@ -1,0 +1,59 @@
+"""The stationary and the resting image, with their noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from pipette_ca.arrays import Array
+from pipette_ca.imaging.clipping import clipped_pixels
+from pipette_ca.imaging.frames import Frames
+from pipette_ca.imaging.noise import measure_noise
+
+# Shot noise is taken from a smoothed image, or a pixel low by chance would get more weight for it.
+_SMOOTHING_PX = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """Means of the cleaned frames, whose first pixel is ``origin`` (x, y) of the whole frame."""
+
+    origin: Array
+    active: Array
+    rest: Array | None
+    #: The frames that went into each.
+    active_frames: range
+    rest_frames: range
+    #: Of each pixel of ``active``, and of ``change``.
+    active_variance: Array
+    variance: Array
+    clipped: Array
+
+    @property
+    def change(self) -> Array:
+        return self.active if self.rest is None else self.active - self.rest
+
+    @property
+    def rest_is_faded(self) -> bool:
+        """Whether the resting frames follow the response, for want of any before it."""
+        return self.rest_frames.start > self.active_frames.start
+
+
+def average_frames(frames: Frames, window: range, rest: range) -> Means:
+    active, resting = frames.mean(window), frames.mean(rest) if rest else None
+    noise = measure_noise(frames, window, active)
+
+    def variance(mean: Array, count: int) -> Array:
+        return noise.variance(ndimage.gaussian_filter(np.nan_to_num(mean), _SMOOTHING_PX)) / count
+
+    own = variance(active, len(window))
+    return Means(
+        origin=frames.origin,
+        active=active,
+        rest=resting,
+        active_frames=window,
+        rest_frames=rest,
+        active_variance=own,
+        variance=own if resting is None else own + variance(resting, len(rest)),
+        clipped=clipped_pixels(frames, window),
+    )

@@ -1,0 +1,86 @@
+"""Reading an image between its pixels: along a line, or moved."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from pipette_ca.arrays import Array
+from pipette_ca.imaging.line import Line, on_image
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Samples as weighted sums of pixels: one sparse matrix, built once for all frames."""
+
+    #: (samples, used pixels). A sample with no weights is off the image.
+    weights: sparse.csr_array
+    rows: Array
+    columns: Array
+
+    @classmethod
+    def from_weights(
+        cls, count: int, sample: Array, x: Array, y: Array, weight: Array, width: int
+    ) -> "Sampler":
+        """Gather (sample, pixel, weight) triples; each sample's weights are scaled to sum to 1."""
+        used, index = np.unique(y * width + x, return_inverse=True)
+        weight = weight / np.bincount(sample, weight, count)[sample]
+        weights = sparse.csr_array((weight, (sample, index)), shape=(count, used.size))
+        return cls(weights, used // width, used % width)
+
+    def part(self, samples: slice) -> "Sampler":
+        return replace(self, weights=self.weights[samples])
+
+    def pixels(self, image: Array) -> Array:
+        """The pixels that are used, in the order of the weights' columns."""
+        return image[self.rows, self.columns]
+
+    def __call__(self, images: Array, first_row: int = 0) -> Array:
+        """Sample one image or a stack, whose top row is row ``first_row`` of the whole frame."""
+        pixels = images[..., self.rows - first_row, self.columns].astype(float)
+        samples = (self.weights @ pixels.T).T
+        samples[..., np.diff(self.weights.indptr) == 0] = np.nan
+        return samples
+
+
+def band_sampler(line: Line, distance: Array, width_px: float, shape: tuple[int, ...]) -> Sampler:
+    """Bilinear samples, averaged over as much of the width as is on the image."""
+    across = np.linspace(-1, 1, math.ceil(width_px)) * (width_px - 1) / 2
+    points = line.grid(distance, across)
+    inside = on_image(points, shape) & on_image(line.at(distance)[0], shape)[:, None]
+    # Rounding keeps a line on whole pixels from touching the neighbours by 1e-16.
+    points = np.clip(points[inside], 0, np.array(shape[:-3:-1]) - 1).round(9)
+    corner = np.floor(points).astype(int)[:, None] + [(0, 0), (1, 0), (0, 1), (1, 1)]
+    weight = np.prod(1 - np.abs(corner - points[:, None]), axis=-1)
+    sample = np.broadcast_to(np.nonzero(inside)[0][:, None], weight.shape)
+    used = weight > 0
+    x, y = corner[used].T
+    return Sampler.from_weights(len(distance), sample[used], x, y, weight[used], shape[-1])
+
+
+def straightened(image: Array, line: Line, along: Array, across: Array) -> Array:
+    """``image`` along the line, as (along, across); 0 off the image."""
+    points = line.grid(along, across)
+    return ndimage.map_coordinates(image, [points[..., 1], points[..., 0]], order=1, output=float)
+
+
+def undo_shift(frame: Array, shift: Array) -> Array:
+    """``frame`` moved back by ``shift`` (dy, dx), NaN where that needs pixels from outside."""
+    for axis, amount in enumerate(shift):
+        source = np.arange(frame.shape[axis]) + amount
+        whole, t = int(np.floor(amount)), float(amount % 1)
+        # Catmull-Rom weights: unlike linear ones they add next to no blur.
+        weights = (
+            t * ((2 - t) * t - 1) / 2,
+            (t * t * (3 * t - 5) + 2) / 2,
+            t * ((4 - 3 * t) * t + 1) / 2,
+            t * t * (t - 1) / 2,
+        )
+        base = np.arange(frame.shape[axis]) + whole - 1
+        moved = np.zeros_like(frame)
+        for tap, weight in enumerate(weights):
+            moved += weight * frame.take(base + tap, axis=axis, mode="clip")
+        np.moveaxis(moved, axis, 0)[(source < -0.5) | (source > len(source) - 0.5)] = np.nan
+        frame = moved
+    return frame

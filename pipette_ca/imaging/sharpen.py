@@ -1,0 +1,50 @@
+"""Deconvolution of frames that have a bias, or from which the background is gone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipette_ca.arrays import Array, robust_mean
+from pipette_ca.imaging.deconvolution import deconvolve
+from pipette_ca.imaging.microscope import Microscope
+from pipette_ca.imaging.noise import texture_sd
+from pipette_ca.imaging.psf import Psf
+from pipette_ca.io.stack import Stack
+
+# Richardson–Lucy needs positive counts, and cutting noise off at 0 would add light. So frames
+# without background are lifted by this many SDs, and lowered again afterwards.
+_PEDESTAL_SD = 4.0
+
+
+@dataclass(frozen=True)
+class Sharpener:
+    """Deconvolves frames whose background is removed."""
+
+    psf: Psf
+    iterations: int
+    pedestal: float
+
+    @classmethod
+    def for_image(cls, mean: Array, noise_sd: float, microscope: Microscope) -> "Sharpener":
+        """For frames like ``mean``, whose dark features may lie below the background."""
+        darkest = max(0.0, -float(np.nan_to_num(mean).min()))
+        return cls(microscope.psf, microscope.iterations, darkest + _PEDESTAL_SD * noise_sd)
+
+    def __call__(self, frames: Array) -> Array:
+        if self.iterations == 0:
+            return frames
+        lift = np.float32(self.pedestal)
+        sharp = deconvolve(frames + lift, self.psf.kernel, self.iterations) - lift
+        return np.where(np.isfinite(frames), sharp, np.nan)
+
+
+def sharpened_stack(stack: Stack, microscope: Microscope) -> Stack:
+    """Whole frames, deconvolved as they are read, in the camera's own counts.
+
+    The bias is not light, and would slow the iteration, so it is set aside and added back.
+    """
+    first = stack[0] - np.float32(microscope.dark)
+    darkest = float(np.percentile(np.nan_to_num(first, nan=robust_mean(first)), 1))
+    offset = np.float32(microscope.dark + darkest - _PEDESTAL_SD * texture_sd(first))
+    kernel, iterations = microscope.psf.kernel, microscope.iterations
+    return stack.mapped(lambda frames: deconvolve(frames - offset, kernel, iterations) + offset)

@@ -1,0 +1,153 @@
+"""A lazy, calibrated stack of frames."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+
+#: Reads frames ``start`` to ``stop``, and of each only ``rows``, as (frames, rows, X).
+FrameReader = Callable[[int, int, slice], Array]
+
+# Small enough to stay in the processor's cache between the steps that work on a chunk.
+_CHUNK_PIXELS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Frames (T, Y, X) that are read when asked for, with what the file says about them.
+
+    Indexing and ``np.asarray`` give the file's own dtype. No file stays open between reads, so
+    there is nothing to close; ``with`` and ``close`` are accepted all the same.
+    """
+
+    name: str
+    shape: tuple[int, int, int]
+    dtype: np.dtype[Any]
+    reader: FrameReader = field(repr=False)
+    pixel_size_um: float | None = None
+    frame_interval_s: float | None = None
+    #: Each frame's own time from the first, where the file records it.
+    times_s: Array | None = field(default=None, repr=False)
+    pixel_size_source: str | None = None
+    format: str = "array"
+    #: Every file that the pixels and their metadata come from.
+    files: tuple[Path, ...] = ()
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+    #: The ``channel``, ``z_plane`` and ``position`` that were chosen, where the file has several.
+    choice: dict[str, int] = field(default_factory=dict)
+
+    ndim = 3
+
+    @classmethod
+    def from_array(cls, frames: Any, name: str = "array", **metadata: Any) -> "Stack":
+        """Wrap one frame or a stack. Lazy arrays (memory maps, Dask, Zarr) stay lazy."""
+        if isinstance(frames, str | Path):
+            raise PipetteError(f"{frames}: give frames, not a path. read_stack opens it.")
+        if not hasattr(frames, "shape"):
+            frames = np.asarray(frames)
+        if len(frames.shape) == 2:
+            frames = np.asarray(frames)[np.newaxis]
+        if len(frames.shape) != 3 or 0 in frames.shape:
+            raise PipetteError(
+                f"{name}: its shape is {tuple(frames.shape)}. "
+                "Give one frame (Y, X) or a stack (T, Y, X)."
+            )
+        if np.dtype(frames.dtype).kind not in "biuf":
+            raise PipetteError(f"{name}: it holds {frames.dtype}. Give the counts as numbers.")
+        count, height, width = frames.shape
+        return cls(
+            name,
+            (count, height, width),
+            np.dtype(frames.dtype),
+            lambda start, stop, rows: np.asarray(frames[start:stop, rows]),
+            **metadata,
+        )
+
+    def read(self, start: int, stop: int, rows: slice = slice(None)) -> Array:
+        """Frames ``start`` to ``stop``, cut to ``rows``. The result must not be written to."""
+        return self.reader(start, min(stop, len(self)), slice(*rows.indices(self.shape[1])[:2]))
+
+    def chunks(
+        self, start: int = 0, stop: int | None = None, rows: slice = slice(None), at_least: int = 1
+    ) -> Iterator[tuple[int, Array]]:
+        """Walk through the frames in bounded memory, giving each chunk with its first index."""
+        stop = len(self) if stop is None else stop
+        height = len(range(*rows.indices(self.shape[1])))
+        step = max(at_least, _CHUNK_PIXELS // max(1, height * self.shape[2]))
+        for first in range(start, stop, step):
+            yield first, self.read(first, min(first + step, stop), rows)
+
+    def mean(self, start: int = 0, stop: int | None = None, rows: slice = slice(None)) -> Array:
+        """The mean of a run of frames, as float32."""
+        stop = len(self) if stop is None else stop
+        total = sum(c.sum(axis=0, dtype=np.float32) for _, c in self.chunks(start, stop, rows))
+        return np.asarray(total) / np.float32(stop - start)
+
+    def mapped(self, convert: Callable[[Array], Array]) -> "Stack":
+        """A float32 stack whose whole frames go through ``convert`` as they are read."""
+
+        def read(start: int, stop: int, rows: slice) -> Array:
+            return convert(self.read(start, stop))[:, rows].astype(np.float32, copy=False)
+
+        return replace(self, dtype=np.dtype(np.float32), reader=read)
+
+    def without_infinities(self) -> "Stack":
+        """The same frames with NaN, which arithmetic passes on quietly, in place of ±∞."""
+
+        def read(start: int, stop: int, rows: slice) -> Array:
+            frames = self.reader(start, stop, rows)
+            infinite = np.isinf(frames)
+            return np.where(infinite, np.nan, frames) if infinite.any() else frames
+
+        return replace(self, reader=read) if self.dtype.kind == "f" else self
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1] * self.shape[2]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Array]:
+        for _, chunk in self.chunks():
+            yield from chunk
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self.read(0, len(self)), dtype=dtype, copy=copy or None)
+
+    def __getitem__(self, key: Any) -> Array:
+        first, *others = key if isinstance(key, tuple) and key else (key,)
+        if isinstance(first, int | np.integer):
+            index = range(len(self))[first]
+            return self.read(index, index + 1)[(0, *others)]
+        if not isinstance(first, slice):
+            return np.asarray(self)[key]
+        wanted = range(len(self))[first]
+        if not wanted:
+            frames = np.empty((0, *self.shape[1:]), self.dtype)
+        elif wanted.step == 1:
+            frames = self.read(wanted.start, wanted.stop)
+        else:
+            frames = np.concatenate([self.read(index, index + 1) for index in wanted])
+        return frames[(slice(None), *others)]
+
+    def close(self) -> None:
+        """Do nothing: a stack holds no file open."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def as_stack(frames: Stack | ArrayLike, name: str = "array") -> Stack:
+    """``frames`` itself if it is a stack, else a stack that wraps it."""
+    return frames if isinstance(frames, Stack) else Stack.from_array(frames, name)

@@ -1,0 +1,1 @@
+"""The spacing law across recordings, and the verdict on it."""

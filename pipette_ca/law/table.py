@@ -1,0 +1,81 @@
+"""A table of recordings, the product's or the user's own, as the law takes it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipette_ca.arrays import Z_95
+from pipette_ca.errors import PipetteError
+from pipette_ca.law.power_fit import Point
+
+_NEEDED = ("current_nA", "spacing_um")
+_LENGTHS = ("spacing_um", "bath_fwhm_um")
+_NUMBERS = ("current_nA", *_LENGTHS, "spacing_lo_um", "spacing_hi_um", "bath_fwhm_error_um")
+_TEXTS = ("recording", "pipette", "status", "excluded", "flags")
+
+
+def tidy(table: Any) -> pd.DataFrame:
+    """Every column that the law reads, as numbers or text; NaN or "" where it is not given."""
+    if isinstance(table, str | Path):
+        raise PipetteError(f"{table}: give a table, not a path. pandas.read_csv opens it.")
+    try:
+        given = pd.DataFrame(table)
+    except (ValueError, TypeError) as error:
+        raise PipetteError(f"This is no table ({error}). Give a DataFrame.") from None
+    if lacking := [name for name in _NEEDED if name not in given]:
+        raise PipetteError(
+            f"The table has no column {' or '.join(lacking)}, only: "
+            f"{', '.join(map(str, given.columns))}. Rename or add it."
+        )
+    if "recording" not in given:
+        named = given.index.name == "recording"
+        given = given.assign(recording=[key if named else f"row {key}" for key in given.index])
+    given = given.reset_index(drop=True).reindex(columns=[*_NUMBERS, *_TEXTS])
+    texts = {name: given[name].map(_text).astype(object) for name in _TEXTS}
+    texts["excluded"] = texts["excluded"].replace(["0", "0.0", "False"], "")
+    return pd.DataFrame(
+        texts | {name: _numbers(given[name], texts["recording"]) for name in _NUMBERS}
+    )
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, tuple | list):
+        return ";".join(cell)
+    return "" if pd.isna(cell) else str(cell)
+
+
+def _numbers(column: pd.Series, names: pd.Series) -> pd.Series:
+    numbers = pd.to_numeric(column, errors="coerce").astype(float)
+    wrong = (numbers.isna() & (column.map(lambda cell: _text(cell).strip()) != "")) | np.isinf(
+        numbers
+    )
+    if column.name in _LENGTHS:
+        wrong |= numbers <= 0
+    if wrong.any():
+        kind = "a positive number" if column.name in _LENGTHS else "a number"
+        raise PipetteError(
+            f"{names[wrong].iloc[0]}: {column.name} is {column[wrong].tolist()[0]!r}. "
+            f"Give {kind}, or leave it empty."
+        )
+    return numbers
+
+
+def counted(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a tidy table that the law may use."""
+    usable = table["status"].isin(["", "ok"]) & (table["excluded"] == "")
+    return table[usable & table["current_nA"].notna()]
+
+
+def spacings(table: pd.DataFrame) -> list[Point]:
+    return _points(table, "spacing_um", (table["spacing_hi_um"] - table["spacing_um"]) / Z_95)
+
+
+def bath_widths(table: pd.DataFrame) -> list[Point]:
+    return _points(table, "bath_fwhm_um", table["bath_fwhm_error_um"])
+
+
+def _points(table: pd.DataFrame, length: str, errors: pd.Series) -> list[Point]:
+    rows = counted(table).assign(error=errors.fillna(0)).dropna(subset=[length, "status"])
+    return [Point(*row) for row in rows[["pipette", "current_nA", length, "error"]].to_numpy()]

@@ -1,0 +1,45 @@
+"""Short summaries, for a terminal and for Jupyter."""
+
+from collections.abc import Sequence
+from html import escape
+
+Table = Sequence[Sequence[str]]
+
+
+def plain(text: str) -> str:
+    """Without the control characters by which a file name could steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def aligned(rows: Table) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in rows
+    ]
+
+
+class Printed:
+    """Prints as its table, if it has one, and its lines."""
+
+    def _table(self) -> Table:
+        return []
+
+    def _lines(self) -> list[str]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return plain("\n".join([*aligned(self._table()), *self._lines()]))
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            "<tr>"
+            + "".join(f'<{tag} style="text-align: left">{escape(plain(c))}</{tag}>' for c in row)
+            + "</tr>"
+            for index, row in enumerate(self._table())
+            for tag in ["td" if index else "th"]
+        )
+        lines = "<br>".join(escape(plain(line)) for line in self._lines() if line)
+        # The classes keep MathJax from reading a name with $ in it as mathematics.
+        table = f"<table>{rows}</table>" if rows else ""
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}<p>{lines}</p></div>'

@@ -1,0 +1,141 @@
+"""A recording that is ready for the stages: its frames, its settings, and what those name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.calcium.levels import References
+from pipette_ca.errors import PipetteError
+from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.microscope import Microscope
+from pipette_ca.imaging.psf import Psf, measured_psf, model_psf
+from pipette_ca.imaging.spikes import mean_without_cosmic_rays
+from pipette_ca.io.stack import Stack
+from pipette_ca.response.change import Response, find_response
+from pipette_ca.settings.from_files import completed, open_reference
+from pipette_ca.settings.model import DEFAULT_SOURCE, Level, Settings
+
+_COARSE_FWHM_PX = 1.5
+_SAME_PIXELS = 0.03  # the share by which a bead's pixel size may differ from the recording's
+
+
+@dataclass(frozen=True, eq=False)
+class Recording(Finding):
+    name: str
+    stack: Stack
+    times_s: Array
+    settings: Settings
+    microscope: Microscope
+    references: References
+
+    @classmethod
+    def of(
+        cls, name: str, stack: Stack, settings: Settings, levels: Mapping[str, Stack] | None = None
+    ) -> "Recording":
+        """``levels`` are frames that stand in for the settings' "fmin" and "fmax"."""
+        stack, settings = stack.without_infinities(), completed(settings, stack)
+        camera = settings.camera
+        assert camera.pixel_size_um is not None and camera.frame_interval_s is not None
+        times_s = np.arange(len(stack)) * camera.frame_interval_s
+        if stack.times_s is not None and stack.frame_interval_s == camera.frame_interval_s:
+            times_s = stack.times_s
+        references = _references(stack, settings, levels or {})
+        dark = _level(camera.dark, stack, settings)
+        microscope = Microscope(
+            pixel_size_um=camera.pixel_size_um,
+            psf=_psf(settings, camera.pixel_size_um, stack),
+            iterations=settings.deconvolution.iterations,
+            dark=0.0 if dark is None else dark,
+            saturation_counts=camera.saturation_counts,
+        )
+        return cls(name, stack, times_s, settings, microscope, references)
+
+    def find_response(self) -> Response:
+        return find_response(self.stack, self.microscope.pixel_size_um, self.dye_response)
+
+    @property
+    def dye_response(self) -> str:
+        """As the protocol says, or as its calibration implies."""
+        given = self.settings.dye.response
+        return "dims" if given == "auto" and self.references.dye_dims else given
+
+    @property
+    def simulated(self) -> bool:
+        return self.stack.simulated or self.settings.experiment.simulated
+
+    @property
+    def interval_assumed(self) -> bool:
+        return self.settings.sources["camera.frame_interval_s"] == DEFAULT_SOURCE
+
+    @property
+    def flags(self) -> set[str]:
+        return raised(
+            simulated=self.simulated,
+            frame_interval_assumed=self.interval_assumed and len(self.stack) > 1,
+            pixel_size_suspect=not self.settings.optics.suits(self.microscope.pixel_size_um),
+            coarse_pixels=self.microscope.psf.fwhm_px < _COARSE_FWHM_PX,
+            no_current=self.settings.experiment.current_nA is None,
+            excluded=self.settings.experiment.exclude,
+        )
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return self.settings.columns() | {
+            "recording": self.name,
+            "pixel_size_um": self.microscope.pixel_size_um,
+            "pixel_size_source": self.settings.sources.get("camera.pixel_size_um"),
+            "frame_interval_s": self.settings.camera.frame_interval_s,
+            "remarks": self.stack.notes,
+        }
+
+
+def _references(stack: Stack, settings: Settings, levels: Mapping[str, Stack]) -> References:
+    calibration = settings.calibration
+    fmin = _level(levels.get("fmin", calibration.fmin), stack, settings)
+    fmax = _level(levels.get("fmax", calibration.fmax), stack, settings)
+    source = settings.sources.get("calibration.fmin", stack.name)
+    if fmin is not None and fmax is None and calibration.dynamic_range is None:
+        raise PipetteError(
+            f"{source}: it gives fmin alone. Add fmax or dynamic_range under [calibration]."
+        )
+    if calibration.dynamic_range == 1 or (
+        fmin is not None and np.array_equal(fmin, np.asarray(fmax))
+    ):
+        raise PipetteError(
+            f"{source}: Fmin equals Fmax. Give the Ca-free and the Ca-saturated level."
+        )
+    return References(fmin, fmax, calibration.dynamic_range, calibration.kd_uM)
+
+
+def _level(level: Level | Stack | None, stack: Stack, settings: Settings) -> Array | float | None:
+    frames = open_reference(level, settings) if isinstance(level, Path) else level
+    if not isinstance(frames, Stack):
+        return frames
+    if frames.shape[1:] != stack.shape[1:]:
+        raise PipetteError(
+            f"{frames.name}: its frames are {frames.shape[2]} x {frames.shape[1]} pixels, but "
+            f"those of {stack.name} are {stack.shape[2]} x {stack.shape[1]}. "
+            "Record the references with the same region and binning."
+        )
+    return mean_without_cosmic_rays(frames)
+
+
+def _psf(settings: Settings, pixel_size_um: float, stack: Stack) -> Psf:
+    if (bead := settings.optics.bead_image) is not None:
+        image = open_reference(bead, settings)
+        sizes = (pixel_size_um, stack.pixel_size_um or pixel_size_um)
+        own = image.pixel_size_um
+        if own and not np.isclose(own, sizes, rtol=_SAME_PIXELS).any():
+            raise PipetteError(
+                f"{bead}: its pixels are {own:.4g} µm, but those of {stack.name} "
+                f"are {pixel_size_um:.4g} µm. Image the bead with the same objective and binning."
+            )
+        return measured_psf(mean_without_cosmic_rays(image), str(bead))
+    try:
+        return model_psf(settings.optics, pixel_size_um)
+    except PipetteError as error:
+        raise PipetteError(f"{stack.name}: {error}") from None

@@ -1,0 +1,1 @@
+"""Where and when: the pipette, its tip and bath spot, the timing and the stationary window."""

@@ -1,0 +1,106 @@
+"""The pipette in the stationary image: its line from the tip, and the bath spot there."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.line import Band, Line
+from pipette_ca.imaging.means import Means
+from pipette_ca.imaging.microscope import Microscope
+from pipette_ca.response.axis import Axis, find_axis
+from pipette_ca.response.bath_spot import BathSpot, fit_bath_spot, stands_alone
+from pipette_ca.response.change import NoPipette
+from pipette_ca.response.tip import end_of_glass, widest_place
+
+_EDGE_WIDTHS = 0.7  # a bath spot whose centre is nearer to the image's edge is cut by it
+
+
+@dataclass(frozen=True, eq=False)
+class Pipette(Band, Finding):
+    """In the pixels of the cleaned frames, which have this ``origin`` and ``shape``."""
+
+    origin: Array
+    shape: tuple[int, ...]
+    pixel_size_um: float
+    bent: bool
+    given: bool
+    bath: BathSpot | None
+    #: +1 if the line runs from the bath spot into the pipette, −1 if it was drawn backwards.
+    inward: float
+
+    @property
+    def bath_distance_px(self) -> float | None:
+        """Where on the line the bath spot's centre lies."""
+        return None if self.bath is None else self.line.distance_to(self.bath.centre)
+
+    @property
+    def glow(self) -> Array:
+        """The image of the bath spot alone."""
+        return np.zeros(self.shape) if self.bath is None else self.bath.image(self.shape)
+
+    @property
+    def line_in_frame(self) -> Array:
+        return self.line.points + self.origin
+
+    @property
+    def flags(self) -> set[str]:
+        flags = raised(bent=self.bent, no_bath_spot=self.bath is None and not self.given)
+        if self.bath is None:
+            return flags
+        room = min(*self.bath.centre, *(np.array(self.shape[::-1]) - 1 - self.bath.centre))
+        at_edge = room < _EDGE_WIDTHS * self.bath.fwhm_px
+        return flags | raised(bath_at_edge=at_edge, line_reversed=self.inward < 0)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        tip = self.line.points[0] if self.given or self.bath is None else self.bath.centre
+        x, y = tip + self.origin
+        return {
+            "tip_x_px": float(x),
+            "tip_y_px": float(y),
+            "axis_angle_deg": self.line.angle_deg,
+            "width_px": self.width_px,
+            "bath_fwhm_um": self.bath and self.bath.fwhm_px * self.pixel_size_um,
+            "bath_fwhm_error_um": self.bath and self.bath.fwhm_error_px * self.pixel_size_um,
+        }
+
+
+def locate_pipette(means: Means, axis: Axis, microscope: Microscope) -> Pipette:
+    """Fit the bath spot. A line that was not given is refined, and made to start there."""
+    line, bent = axis.line.moved(-means.origin), axis.bent
+    # Once more on the clean images, which are sharper and, under drift, at the right time.
+    if not axis.given and (again := find_axis(np.nan_to_num(means.change), means.rest, microscope)):
+        line, bent = again.line, again.bent
+    near = widest_place(means.change, line, microscope.px_per_um) if axis.given else 0.0
+    bath, inward = None, 1.0 if near is None or near < line.length / 2 else -1.0
+    if near is not None:
+        variance = np.where(means.clipped, np.inf, means.variance)
+        bath = fit_bath_spot(means.change, variance, line, near, inward, microscope.blur_px)
+    if bath is not None and (axis.given or means.rest is None):
+        bath = bath if stands_alone(means.change, bath, line, inward) else None
+    if not axis.given:
+        line = _from_tip(line, bath, means.rest, microscope.px_per_um)
+    return Pipette(
+        origin=means.origin,
+        shape=means.active.shape,
+        pixel_size_um=microscope.pixel_size_um,
+        line=line,
+        width_px=axis.width_px,
+        bent=bent,
+        given=axis.given,
+        bath=bath,
+        inward=inward,
+    )
+
+
+def _from_tip(line: Line, bath: BathSpot | None, rest: Array | None, px_per_um: float) -> Line:
+    if bath is not None:
+        start = line.distance_to(bath.centre)
+    elif rest is not None:
+        start = end_of_glass(rest, line, px_per_um)
+    else:
+        raise NoPipette  # A resting pipette or a speck: nothing says that a current flows.
+    return line.between(start, max(line.length, start + 1))

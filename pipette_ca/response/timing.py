@@ -1,0 +1,148 @@
+"""When the response starts and fades."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, optimize
+
+from pipette_ca.arrays import Array
+from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.clipping import clipped_pixels
+from pipette_ca.imaging.frames import Frames
+from pipette_ca.imaging.line import Band
+from pipette_ca.response.change import Response
+
+_FEWEST_RESTING_FRAMES = 3
+_FEWEST_LINEAR_SHARE = 0.3  # of the axis: with less left, the clipped samples have to serve too
+_TIP_WIDTHS = 1.5  # the stretch of the axis that counts as the tip, in widths of the band
+_TIP_SHARE = 0.2  # of the largest change: where the axis first has so much, the response begins
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse:
+    """Times are None where the recording does not hold the switch."""
+
+    on_s: float | None
+    off_s: float | None
+    #: Frames under the current, and frames at rest.
+    on: range
+    rest: range
+
+
+@dataclass(frozen=True, eq=False)
+class Timing(Pulse, Finding):
+    #: Each frame's time, and the frames in which the light was on.
+    times_s: Array
+    lit: range
+    #: Whether more responses follow this one.
+    repeats: bool
+
+    @property
+    def flags(self) -> set[str]:
+        return raised(
+            dark_frames=len(self.lit) < len(self.times_s),
+            no_rest=not self.rest,
+            already_on=self.rest and self.on_s is None,
+            never_off=self.rest and self.off_s is None,
+        )
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {"current_on_s": self.on_s, "current_off_s": self.off_s}
+
+
+def time_response(frames: Frames, axis: Band, response: Response) -> Timing:
+    """Fit the pulse along the axis, from the rough split in ``response``."""
+    lit = response.lit
+    timing = Timing(None, None, lit, range(0), frames.times_s, lit, response.repeats)
+    if response.rest is None:
+        return timing
+    rough = range(response.on.start - lit.start, response.on.stop - lit.start)
+    linear, tip_size = _linear(frames, axis, response), round(_TIP_WIDTHS * axis.width_px)
+    own = _from_tip_to_whole(frames.along(axis)[lit], linear, tip_size, frames.times_s[lit], rough)
+    on, rest = (lit[part.start : part.stop] for part in (own.on, own.rest))
+    return replace(timing, on_s=own.on_s, off_s=own.off_s, on=on, rest=rest)
+
+
+def time_course(frames: Frames, axis: Band, response: Response, rest: range) -> Array:
+    """The change from rest along the axis, as (T, samples); 0 where the camera clips."""
+    course = frames.along(axis)
+    return (course - course[rest].mean(axis=0) if rest else course) * _linear(
+        frames, axis, response
+    )
+
+
+def _linear(frames: Frames, axis: Band, response: Response) -> Array:
+    """Where the camera clips, the response seems to arrive at once and to fade late."""
+    clipped = clipped_pixels(frames, response.on[len(response.on) // 3 :])
+    linear = ~(frames.sampler_of(axis)(clipped) > 0)
+    return linear | (linear.mean() < _FEWEST_LINEAR_SHARE)
+
+
+def _from_tip_to_whole(
+    kymograph: Array, linear: Array, tip_size: int, times_s: Array, rough: range
+) -> Pulse:
+    """The response fades everywhere at once, but it starts at the tip and spreads."""
+    change = np.nan_to_num(kymograph - kymograph[rough].mean(axis=0))
+    pattern = -np.delete(change, rough, axis=0).mean(axis=0)
+    whole = fit_pulse(change @ (pattern * linear), times_s, rough)
+    size = np.abs(ndimage.uniform_filter1d(pattern, 3))
+    first = int(np.argmax(size >= _TIP_SHARE * size.max()))
+    at_tip = slice(first, first + tip_size)
+    tip = fit_pulse(change[:, at_tip] @ pattern[at_tip], times_s, rough)
+    if tip.on_s is None or whole.on_s is None or tip.on_s >= whole.on_s:
+        return whole
+    return Pulse(tip.on_s, whole.off_s, range(tip.on.start, whole.on.stop), tip.rest)
+
+
+def pulse_shape(times_s: Array, on_s: float, rise_s: float, off_s: float, fall_s: float) -> Array:
+    """An exponential rise from ``on_s``, and an exponential fall from ``off_s``."""
+    rising = -np.expm1(-np.clip(np.minimum(times_s, off_s) - on_s, 0, None) / rise_s)
+    return rising * np.exp(-np.clip(times_s - off_s, 0, None) / fall_s)
+
+
+def fit_pulse(trace: Array, times_s: Array, rough: range) -> Pulse:
+    """Fit a pulse to a trace that is raised during about the ``rough`` frames."""
+    step = float(np.median(np.diff(times_s)))
+    starts, ends = rough.start > 0, rough.stop < len(trace)
+    span = times_s[rough[-1]] - times_s[rough.start] + step
+    # Later pulses of the current are not this one's business.
+    again = np.flatnonzero(trace[rough.stop :] > trace[rough].mean())
+    again = again[again > max(3, len(rough) // 4)]
+    used = slice(0, rough.stop + again[0] if again.size else len(trace))
+    t, y = times_s[used], trace[used]
+
+    def unpack(p: Array) -> tuple[float, float, float, float]:
+        on_s = p[0] if starts else -math.inf
+        return on_s, math.exp(p[1]), p[2] if ends else math.inf, math.exp(p[3])
+
+    def residual(p: Array) -> Array:
+        shape = pulse_shape(t, *unpack(p))
+        design = np.column_stack([np.ones_like(t), shape, shape * (t - t.mean()) / span])
+        return y - design @ np.linalg.lstsq(design, y, rcond=None)[0]
+
+    low = [t[0] - step, math.log(step / 5), t[rough.start], math.log(step / 5)]
+    high = [t[rough[-1]] + step / 2, math.log(span + step), t[-1] + step, math.log(span + step)]
+    lag = max(step, span / 20)
+    guess = [t[rough.start] - lag, math.log(lag), t[rough[-1]] - lag / 2, math.log(lag)]
+    scale = float(np.ptp(y)) or 1.0
+    fit = optimize.least_squares(
+        lambda p: residual(p) / scale, np.clip(guess, low, high), bounds=(low, high), max_nfev=40
+    )
+    on_s, _, off_s, fall_s = unpack(fit.x)
+    first = int(np.searchsorted(t, on_s, "right"))
+    last = int(np.searchsorted(t, off_s, "right"))
+    on = range(first, last) if last > first else rough
+    # The frame in which the current came on may already hold some of the response.
+    rest = range(int(np.searchsorted(t, on_s - step / 2)))
+    if len(rest) < _FEWEST_RESTING_FRAMES and ends:
+        faded = int(np.searchsorted(t, off_s + 4 * fall_s))
+        rest = range(min(faded, (min(rough.stop, len(t) - 1) + len(t)) // 2), len(t))
+    return Pulse(
+        max(0.0, float(on_s)) if starts else None,
+        float(off_s) if ends else None,
+        on,
+        rest or range(1),
+    )

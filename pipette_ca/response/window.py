@@ -1,0 +1,103 @@
+"""The stationary window: the frames over which the pattern holds still."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+from pipette_ca.flags import Finding, raised
+from pipette_ca.response.timing import Timing
+
+# The pattern has settled once it differs from its final form by less than this share, or the noise.
+_SETTLED_SHARE = 0.04
+_NOISE_ALLOWANCE = 2.2  # times the change that noise makes on average
+_RISEN_SHARE = 0.9  # of the final brightness
+_FEWEST_FRAMES = 9  # to tell whether anything changes
+
+
+@dataclass(frozen=True)
+class Window(Finding):
+    frames: range
+    start_s: float
+    stop_s: float
+    settled: bool
+    several_responses: bool
+
+    @property
+    def middle(self) -> int:
+        return self.frames[len(self.frames) // 2]
+
+    @property
+    def flags(self) -> set[str]:
+        return raised(not_stationary=not self.settled, several_responses=self.several_responses)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {"stationary_start_s": self.start_s, "stationary_stop_s": self.stop_s}
+
+
+def stationary_window(
+    course: Array, timing: Timing, chosen_s: tuple[float, float] | None, name: str
+) -> Window:
+    """The window chosen for the recording ``name``, or else found in its response (T, samples)."""
+    times_s = timing.times_s
+    if chosen_s is not None:
+        frames, several = _frames_within(chosen_s, times_s, name), False
+        settled = settled_frames(course, frames)[0].start <= frames.start + 1
+    else:
+        frames, settled = settled_frames(course, timing.on)
+        several = timing.repeats or _held_before(course, timing.on, frames)
+        if not timing.rest and settled and len(timing.lit) < _FEWEST_FRAMES:
+            frames = timing.lit
+    return Window(frames, float(times_s[frames[0]]), float(times_s[frames[-1]]), settled, several)
+
+
+def _frames_within(window_s: tuple[float, float], times_s: Array, name: str) -> range:
+    inside = np.flatnonzero((times_s >= window_s[0] - 1e-6) & (times_s <= window_s[1] + 1e-6))
+    if inside.size == 0:
+        raise PipetteError(
+            f"{name}: no frame lies in the window {window_s[0]:g} to {window_s[1]:g} s, for the "
+            f"recording runs from 0 to {times_s[-1]:g} s. Correct window_s under [scan]."
+        )
+    return range(inside[0], inside[-1] + 1)
+
+
+def settled_frames(course: Array, on: range) -> tuple[range, bool]:
+    """The last frames of ``on`` over which the response (T, samples) holds still, and if it does.
+
+    Where it never settles, the last third stands in.
+    """
+    frames = np.nan_to_num(course[on.start : on.stop])
+    if len(frames) < _FEWEST_FRAMES:
+        return on[len(on) // 2 :], True
+    third, run = len(frames) // 3, max(3, len(frames) // 12)
+    frames = ndimage.gaussian_filter1d(frames, 1, axis=1)
+    final = frames[-third:].mean(axis=0)
+    power = float(final @ final) or 1.0
+    noise = float(np.median(np.sum(np.diff(frames[third:], axis=0) ** 2, axis=1))) / 2
+    # Bleaching scales the whole pattern, and is no reason to call it unsettled. Rising to it is.
+    smooth = ndimage.uniform_filter1d(frames, run, axis=0, mode="reflect")
+    gain = smooth @ final / power
+    change = np.sum((smooth - np.outer(gain, final)) ** 2, axis=1)
+    allowed = _SETTLED_SHARE**2 * power + _NOISE_ALLOWANCE * noise * (1 / run + 1 / third)
+    moving = (change > allowed) | (gain < _RISEN_SHARE - 3 * math.sqrt(noise / power / run))
+    early = np.flatnonzero(moving[: -(run // 2)])
+    first = int(early[-1]) + 1 if early.size else 0
+    if first > len(frames) - third - run // 2:
+        return on[-third:], False
+    return on[first:], True
+
+
+def _held_before(course: Array, on: range, window: range) -> bool:
+    """Whether another pattern stood still before the window, as when the current is stepped up."""
+    before = range(on.start, window.start)
+    earlier, still = settled_frames(course, before[: len(before) * 3 // 4])
+    if not still or len(earlier) < max(8, len(on) / 8):
+        return False
+    one, other = (np.nan_to_num(course[frames]).mean(axis=0) for frames in (earlier, window))
+    one, other = (ndimage.gaussian_filter1d(scan, 1) for scan in (one, other))
+    return bool(np.sum((one - other) ** 2) > (3 * _SETTLED_SHARE) ** 2 * (other @ other))

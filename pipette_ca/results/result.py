@@ -1,0 +1,166 @@
+"""The result of analysing one recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pipette_ca.arrays import Array
+from pipette_ca.estimate import spacing_words
+from pipette_ca.fit.columns import KINETICS_COLUMNS, SPOT_COLUMNS
+from pipette_ca.flags import FLAGS, Finding, in_order
+from pipette_ca.printing import Printed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SCAN_COLUMNS = (
+    "position_um",
+    "fluorescence",
+    "calcium_uM",
+    "fit",
+    "error",
+    "resting",
+    "saturated",
+    "sharpened",
+    "calcium_sharpened_uM",
+    "free_fit",
+    "monotone_fit",
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Summary(Printed):
+    """A row of ``recordings.csv``. None stands for what does not apply."""
+
+    recording: str
+    status: str = "ok"
+    message: str = ""
+    pipette: str | None = None
+    current_nA: float | None = None
+    pixel_size_um: float | None = None
+    tip_x_px: float | None = None
+    tip_y_px: float | None = None
+    axis_angle_deg: float | None = None
+    current_on_s: float | None = None
+    current_off_s: float | None = None
+    pattern: str | None = None
+    p_periodic: float | None = None
+    n_spots: int | None = None
+    spacing_um: float | None = None
+    spacing_lo_um: float | None = None
+    spacing_hi_um: float | None = None
+    bath_fwhm_um: float | None = None
+    flags: tuple[str, ...] = ()
+    bath_fwhm_error_um: float | None = None
+    influx: float | None = None
+    influx_lo: float | None = None
+    influx_hi: float | None = None
+    kappa: float | None = None
+    first_maximum_um: float | None = None
+    n_maxima: int | None = None
+    jitter: float | None = None
+    p_even: float | None = None
+    chi2_eq8b: float | None = None
+    chi2_free_spots: float | None = None
+    chi2_monotone: float | None = None
+    stationary_start_s: float | None = None
+    stationary_stop_s: float | None = None
+    drift_px: float | None = None
+    bleaching_per_s: float | None = None
+    width_px: float | None = None
+    frame_interval_s: float | None = None
+    pixel_size_source: str | None = None
+    excluded: str | None = None
+    #: What the reader had to say about the file.
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        """The flags in words, and the reader's remarks."""
+        return [FLAGS[flag] for flag in self.flags if flag in FLAGS] + list(self.remarks)
+
+    def row(self) -> dict[str, Any]:
+        return {column.name: getattr(self, column.name) for column in fields(Summary)}
+
+    def _lines(self) -> list[str]:
+        current = "" if self.current_nA is None else f" at {self.current_nA:g} nA"
+        if self.status != "ok":
+            return [f"{self.recording}{current}: failed. {self.message}"]
+        spots = f", {self.n_spots} spot{'s' * (self.n_spots != 1)}" * bool(self.n_spots)
+        lines = [f"{self.recording}{current}: {self.pattern}{spots}"]
+        if spacing := spacing_words(self.spacing_um, self.spacing_lo_um, self.spacing_hi_um):
+            lines.append(f"Spacing in µm (95 %): {spacing}")
+        if self.bath_fwhm_um is not None:
+            lines.append(f"Bath spot: {self.bath_fwhm_um:#.3g} µm wide")
+        return lines + [f"Flags: {' '.join(self.flags)}"] * bool(self.flags)
+
+
+@dataclass(frozen=True, eq=False)
+class Pictures:
+    """What the figures are drawn from. Counts are above the background."""
+
+    #: The stationary mean around the pipette, and the (x, y) of its first pixel in the frame.
+    image: Array
+    origin_px: Array
+    times_s: Array
+    #: The axis from the tip, as (x, y) in the frame. These four are None without a pipette.
+    line_px: Array | None = None
+    #: Sharpened, (T, samples), at the scan's positions; and the same at rest.
+    kymograph: Array | None = None
+    resting: Array | None = None
+    #: The sharpened response, straightened, as (across, samples).
+    inset: Array | None = None
+    calcium_kymograph: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Summary):
+    """Every column of ``recordings.csv`` as an attribute, with the recording's own tables.
+
+    The DataFrames ``scan``, ``spots``, ``kinetics`` and ``traces`` are those CSV files.
+
+    >>> from pipette_ca import analyze
+    >>> result = analyze("sample_data/pipette1/step_7nA.tif")  # simulated
+    >>> result.spots["position_um"].diff().mean().round(1).item()
+    1.7
+    """
+
+    scan: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=SCAN_COLUMNS), repr=False
+    )
+    spots: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=SPOT_COLUMNS), repr=False
+    )
+    kinetics: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=KINETICS_COLUMNS), repr=False
+    )
+    traces: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["time_s"]), repr=False
+    )
+    pictures: Pictures | None = field(default=None, repr=False)
+    #: Every setting, as {"section.key": {"value": ..., "source": ...}}.
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, findings: Sequence[Finding], **parts: Any) -> "Result":
+        """Gather the stages' columns and flags."""
+        columns = {name: value for finding in findings for name, value in finding.columns.items()}
+        flags = in_order(flag for finding in findings for flag in finding.flags)
+        return cls(**columns, **parts, flags=flags)
+
+    def plot(self) -> "Figure":
+        """The report's overview: the image with the band, the kymograph, and the fitted scan.
+
+        >>> from pipette_ca import analyze
+        >>> len(analyze("sample_data/pipette1/step_7nA.tif").plot().axes)
+        4
+        """
+        from pipette_ca.report.overview import draw_overview
+
+        return draw_overview(self)
+
+
+def is_simulated(results: Sequence[Summary]) -> bool:
+    return any("simulated" in result.flags for result in results)

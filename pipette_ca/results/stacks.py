@@ -1,0 +1,56 @@
+"""Whole sharpened and [Ca] stacks of a recording, and writing them."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from pipette_ca.arrays import Array
+from pipette_ca.calcium.whole_stack import calcium_stack
+from pipette_ca.errors import PipetteError
+from pipette_ca.imaging.sharpen import sharpened_stack
+from pipette_ca.io.atomic import replacing
+from pipette_ca.io.stack import Stack
+from pipette_ca.io.tiff_out import is_derived, write_stack
+from pipette_ca.recording import Recording
+from pipette_ca.response.change import Response
+from pipette_ca.threads import thread_count
+
+
+def sharpened(recording: Recording) -> Stack:
+    return sharpened_stack(recording.stack, recording.microscope)
+
+
+def in_calcium(recording: Recording, response: Response | None = None) -> Stack:
+    response = response or recording.find_response()
+    return calcium_stack(recording.stack, recording.references, response, recording.microscope.dark)
+
+
+def write_derived(
+    path: Path, stack: Stack, recording: Recording, progress: Callable[[int, int], None]
+) -> None:
+    """Stream ``stack`` into a calibrated TIFF, which must not be one of the inputs."""
+    sources = [*recording.stack.files, *recording.settings.referenced_files()]
+    if path.exists() and any(path.samefile(source) for source in sources):
+        raise PipetteError(f"{path}: this is an input, and stays as it is. Give -o another name.")
+    if path.is_file() and path.stat().st_size and not is_derived(path):
+        raise PipetteError(
+            f"{path}: this file is not one that pipette-ca derived, so it is not replaced. "
+            "Give -o another name."
+        )
+
+    def frames() -> Iterator[Array]:
+        for first, chunk in stack.chunks(at_least=thread_count()):
+            yield from chunk
+            progress(first + len(chunk), len(stack))
+
+    interval = None if recording.interval_assumed else recording.settings.camera.frame_interval_s
+    with replacing(path) as partial:
+        write_stack(
+            partial,
+            frames(),
+            stack.shape,
+            stack.dtype,
+            pixel_size_um=recording.microscope.pixel_size_um,
+            frame_interval_s=interval,
+            derived=True,
+            simulated=recording.simulated,
+        )

@@ -1,0 +1,179 @@
+"""One recording's folder in the results.
+
+``result.json`` is written last and lists the other files with their checksums. A folder counts
+as a result only if they all match, so a run that was cut off is never read.
+"""
+
+import hashlib
+import io
+import json
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.atomic import replacing
+from pipette_ca.io.roi import line_to_bytes
+from pipette_ca.io.tiff_out import write_kymograph
+from pipette_ca.results.result import Pictures, Result, Summary
+from pipette_ca.results.text import to_csv, to_json
+
+FORMAT_VERSION = 1
+INDEX = "result.json"
+OVERVIEW = "overview.png"
+_PICTURES = "pictures.npz"
+_TABLES = ("scan", "spots", "kinetics", "traces")
+
+Files = dict[str, bytes]
+
+
+def folder_of(out: Path, recording: str) -> Path:
+    return out / "recordings" / recording
+
+
+def encode(result: Result) -> Files:
+    """The files of a result, by name."""
+    pictures = result.pictures
+    if pictures is None:
+        return {}
+    mark = {"simulated": True} if "simulated" in result.flags else {}
+    files = {
+        f"{name}.csv": to_csv(getattr(result, name).assign(**mark)).encode() for name in _TABLES
+    }
+    arrays = {field.name: getattr(pictures, field.name) for field in fields(Pictures)}
+    present: dict[str, Any] = {name: value for name, value in arrays.items() if value is not None}
+    files[_PICTURES] = _written(lambda file: np.savez(file, **present))
+    if pictures.line_px is not None and result.width_px is not None:
+        files["axis.roi"] = line_to_bytes(pictures.line_px, result.width_px)
+    for name in ("kymograph", "calcium_kymograph"):
+        if arrays[name] is not None:
+            files[f"{name}.tif"] = _kymograph_tiff(arrays[name], pictures.times_s, result)
+    return files
+
+
+def _written(write: Callable[[io.BytesIO], object]) -> bytes:
+    file = io.BytesIO()
+    write(file)
+    return file.getvalue()
+
+
+def _kymograph_tiff(values: Array, times_s: Array, result: Result) -> bytes:
+    step_um, interval = result.pixel_size_um or 1.0, result.frame_interval_s or 1.0
+    rows = evenly_timed(values, times_s, interval)
+    start_um = float(result.scan["position_um"].iloc[0])
+    simulated = "simulated" in result.flags
+    return _written(
+        lambda file: write_kymograph(file, rows, start_um, step_um, interval, simulated)
+    )
+
+
+def evenly_timed(values: Array, times_s: Array, interval_s: float) -> Array:
+    """A row for every cycle of the camera, NaN where a frame was dropped."""
+    cycle = np.r_[0, np.maximum(1, np.round(np.diff(times_s) / interval_s)).cumsum()].astype(int)
+    if cycle[-1] + 1 == len(values) or cycle[-1] > 20 * len(values):
+        return values
+    rows = np.full((cycle[-1] + 1, values.shape[1]), np.nan, np.float32)
+    rows[cycle] = values
+    return rows
+
+
+def save(out: Path, result: Result, files: Files, fingerprint: str) -> None:
+    """Replace the recording's result. Of what was there, only the files that it listed go."""
+    folder = folder_of(out, result.recording)
+    for name in set((_index(folder) or {}).get("files", ())) - set(files):
+        (folder / Path(name).name).unlink(missing_ok=True)
+    index = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": fingerprint,
+        "summary": result.row(),
+        "settings": result.settings,
+        "files": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
+    }
+    _write(folder, files, index)
+
+
+def _write(folder: Path, files: Files, index: dict[str, Any]) -> None:
+    for name, data in (*files.items(), (INDEX, to_json(index).encode())):
+        with replacing(folder / name) as partial:
+            partial.write_bytes(data)
+
+
+def stored_overview(out: Path, recording: str) -> bytes | None:
+    folder = folder_of(out, recording)
+    listed = OVERVIEW in (_index(folder) or {}).get("files", ())
+    return (folder / OVERVIEW).read_bytes() if listed else None
+
+
+def _index(folder: Path) -> dict[str, Any] | None:
+    try:
+        index = json.loads((folder / INDEX).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return index if isinstance(index, dict) and "format_version" in index else None
+
+
+def _files(folder: Path, index: dict[str, Any]) -> Files | None:
+    try:
+        files = {name: (folder / name).read_bytes() for name in index["files"]}
+    except OSError:
+        return None
+    whole = all(hashlib.sha256(files[name]).hexdigest() == s for name, s in index["files"].items())
+    return files if whole else None
+
+
+def is_current(out: Path, recording: str, fingerprint: str) -> bool:
+    """Whether a whole, successful result of exactly these inputs is there."""
+    folder = folder_of(out, recording)
+    index = _index(folder)
+    if index is None or index.get("fingerprint") != fingerprint:
+        return False
+    return index["summary"]["status"] == "ok" and _files(folder, index) is not None
+
+
+def add_overview(out: Path, recording: str, png: bytes) -> None:
+    """Give a result that was made without figures its overview."""
+    folder = folder_of(out, recording)
+    if (index := _index(folder)) is not None:
+        index["files"][OVERVIEW] = hashlib.sha256(png).hexdigest()
+        _write(folder, {OVERVIEW: png}, index)
+
+
+def load(out: Path, recording: str, with_pictures: bool = True) -> Result:
+    folder = folder_of(out, recording)
+    index = _index(folder)
+    if index is not None:
+        check_version(folder / INDEX, index["format_version"])
+    files = None if index is None else _files(folder, index)
+    if index is None or files is None:
+        raise PipetteError(
+            f"{folder}: this result is missing, unfinished or was edited. "
+            "Run pipette-ca analyze again to restore it."
+        )
+    known = {field.name for field in fields(Summary)}
+    parts: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in index["summary"].items()
+        if name in known
+    }
+    for name in _TABLES:
+        if f"{name}.csv" in files:
+            parts[name] = pd.read_csv(
+                io.BytesIO(files[f"{name}.csv"]), usecols=lambda c: c != "simulated"
+            )
+    if with_pictures and _PICTURES in files:
+        with np.load(io.BytesIO(files[_PICTURES])) as arrays:
+            parts["pictures"] = Pictures(**arrays)
+    return Result(**parts, settings=index["settings"])
+
+
+def check_version(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise PipetteError(
+            f"{path}: it is in results format {version}, newer than this pipette-ca's "
+            f"{FORMAT_VERSION}. Upgrade pipette-ca."
+        )

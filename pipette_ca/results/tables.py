@@ -1,0 +1,56 @@
+"""A recording's own tables. They only lay out what the stages found."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import pandas as pd
+
+from pipette_ca.arrays import Array
+from pipette_ca.calcium.along_scan import Calcium
+from pipette_ca.fit.columns import KINETICS_COLUMNS
+from pipette_ca.fit.kinetics import Course
+from pipette_ca.fit.models import Models
+from pipette_ca.fit.pattern import Pattern
+from pipette_ca.results.result import SCAN_COLUMNS
+from pipette_ca.scan.sharpened import Sharpened
+from pipette_ca.scan.stationary import Scan
+
+_CURVES = {"eq8b": "fit", "free_spots": "free_fit", "monotone": "monotone_fit"}
+
+
+def tables_of(
+    scan: Scan,
+    sharp: Sharpened,
+    calcium: Calcium,
+    pattern: Pattern,
+    models: Models,
+    courses: Sequence[Course],
+    times_s: Array,
+) -> dict[str, pd.DataFrame]:
+    traces = {f"spot_{own.spot}" if own.spot else "bath": own.trace for own in courses}
+    return {
+        "scan": scan_table(scan, sharp, calcium, models),
+        "spots": pattern.spot_table(),
+        "kinetics": kinetics_table(courses),
+        "traces": pd.DataFrame({"time_s": times_s} | traces),
+    }
+
+
+def scan_table(scan: Scan, sharp: Sharpened, calcium: Calcium, models: Models) -> pd.DataFrame:
+    columns = {
+        "position_um": scan.position_um,
+        "fluorescence": scan.fluorescence,
+        "calcium_uM": calcium.scan_uM,
+        "error": scan.error,
+        "resting": scan.resting,
+        "saturated": False if calcium.saturated is None else calcium.saturated,
+        "sharpened": sharp.scan,
+        "calcium_sharpened_uM": calcium.sharpened_uM,
+    } | {_CURVES[name]: scan.as_fluorescence(curve) for name, curve in models.curves.items()}
+    known = {name: values for name, values in columns.items() if values is not None}
+    return pd.DataFrame(known).reindex(columns=SCAN_COLUMNS)
+
+
+def kinetics_table(courses: Sequence[Course]) -> pd.DataFrame:
+    rows = [{"spot": c.spot, "position_um": c.position_um, **asdict(c.kinetics)} for c in courses]
+    return pd.DataFrame(rows, columns=KINETICS_COLUMNS).astype(float).astype({"spot": int})

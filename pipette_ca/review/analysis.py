@@ -1,0 +1,69 @@
+"""One finished analysis, and what a viewer can draw from it at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.imaging.line import Line
+from pipette_ca.io.stack import Stack
+from pipette_ca.recording import Recording
+from pipette_ca.report import panels
+from pipette_ca.response.change import Response
+from pipette_ca.results.result import Result
+from pipette_ca.scan.kymograph import kymograph
+from pipette_ca.settings.model import Settings
+
+_MOST_PREVIEW_FRAMES = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    result: Result
+    recording: Recording
+    response: Response
+
+    @property
+    def settings(self) -> Settings:
+        return self.recording.settings
+
+    @property
+    def times_s(self) -> Array:
+        return self.recording.times_s
+
+    def spots_px(self) -> Array:
+        """(x, y) of each spot in the frame."""
+        pictures = self.result.pictures
+        if pictures is None or pictures.line_px is None:
+            return np.empty((0, 2))
+        distance = self.result.spots["position_um"].to_numpy(float) / self._pixel_size_um
+        return Line(pictures.line_px).at(distance)[0]
+
+    def quick_scan(self, line: Array, width_px: float) -> tuple[Array, Array]:
+        """Positions and response along a line that is still moving, from the images at hand."""
+        scan = kymograph(self.response.change, line, width_px)
+        return scan.position_px * self._pixel_size_um, panels.upright(self.result) * scan.values[0]
+
+    def quick_kymograph(
+        self, line: Array, width_px: float
+    ) -> tuple[Array, tuple[float, float, float, float]]:
+        """Unsharpened, as ``panels.kymograph_image`` gives the finished one."""
+        raw = kymograph(self.recording.stack, line, width_px)
+        rest = kymograph(self.response.active - self.response.change, line, width_px)
+        change = panels.upright(self.result) * (raw.values - rest.values)
+        extent = 0.0, raw.position_px[-1] * self._pixel_size_um + 1e-3, self.times_s[-1] + 1e-3, 0.0
+        return panels.normalised(change[:: 1 + len(change) // _MOST_PREVIEW_FRAMES]), extent
+
+    def sharpened(self) -> Stack:
+        from pipette_ca.results.stacks import sharpened
+
+        return sharpened(self.recording)
+
+    def in_calcium(self) -> Stack:
+        from pipette_ca.results.stacks import in_calcium
+
+        return in_calcium(self.recording, self.response)
+
+    @property
+    def _pixel_size_um(self) -> float:
+        return self.recording.microscope.pixel_size_um

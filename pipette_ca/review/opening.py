@@ -1,0 +1,98 @@
+"""Recordings as a viewer shows them: each channel, z plane and position on its own."""
+
+from dataclasses import dataclass, field, replace
+from itertools import islice, product
+from pathlib import Path
+
+from pipette_ca.batch.discover import discover
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.readers import open_source
+from pipette_ca.io.source import CHOICES
+from pipette_ca.io.stack import Stack
+from pipette_ca.settings.from_files import chosen_planes, pixel_size_of
+from pipette_ca.settings.model import Settings
+from pipette_ca.settings.options import overrides_from
+from pipette_ca.settings.precedence import Resolver
+
+_MOST_PLANES = 16
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a recording lies, so that it gets the settings that the command would use."""
+
+    path: Path
+    root: Path
+    members: tuple[Path, ...] = ()
+    #: The channel, z plane and position, as settings, where there are several.
+    choice: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def alone(cls, path: Path) -> "Origin":
+        """Of a recording that is given on its own."""
+        path = path.absolute()
+        return cls(path, path if path.is_dir() else path.parent)
+
+    def settings(self) -> Settings:
+        return Resolver(self.root, None, self.choice).settings(self.path, self.members)
+
+
+@dataclass(frozen=True)
+class Opened:
+    name: str
+    stack: Stack
+    pixel_size_um: float | None
+    frame_interval_s: float | None
+    origin: Origin | None = None
+
+
+def open_planes(origin: Origin) -> list[Opened]:
+    """One for each channel, z plane and position, unless a protocol chooses among them."""
+    source, settings = open_source(origin.path, origin.members), origin.settings()
+    numbers = {
+        axis: [number] if number and source.count(axis) > 1 else range(1, source.count(axis) + 1)
+        for axis, number in chosen_planes(settings).items()
+    }
+    opened = []
+    for chosen in islice(product(*numbers.values()), _MOST_PLANES):
+        stack = source.select(dict(zip(CHOICES, chosen, strict=True)))
+        name = origin.path.name + "".join(f", {key} {n}" for key, n in stack.choice.items())
+        name += " (simulated)" * (stack.simulated or settings.experiment.simulated)
+        interval = settings.camera.frame_interval_s or stack.frame_interval_s
+        own = replace(origin, choice=overrides_from(**stack.choice))
+        opened.append(Opened(name, stack, pixel_size_of(settings, stack)[0], interval, own))
+    return opened
+
+
+def origins(folder: Path) -> dict[str, Origin]:
+    """By the name that ``analyze_folder`` gives each recording."""
+    return {
+        job.name: Origin(job.path, folder, job.members) for job in discover([folder], None, {}).jobs
+    }
+
+
+def is_one_recording(path: Path) -> bool:
+    """Whether this is a file or a folder of frames, and not a folder of recordings."""
+    try:
+        open_source(path)
+    except PipetteError:
+        return not path.is_dir()
+    return True
+
+
+def sample() -> list[Opened]:
+    """A simulated Fmin, Fmax and recording."""
+    from pipette_ca.simulate.camera import filled, record
+    from pipette_ca.simulate.experiment import paper_response
+    from pipette_ca.simulate.rig import Rig
+
+    scene = paper_response(Rig(seconds=8).scene(angle_deg=10), current_nA=7, scale=1)
+    stacks = {
+        "Fmin": Stack.from_array(filled(scene, 0, 20, 1), simulated=True),
+        "Fmax": Stack.from_array(filled(scene, 1, 20, 2), simulated=True),
+        "7 nA": record(scene, 0),
+    }
+    return [
+        Opened(f"{name} (simulated)", stack, scene.pixel_size_um, scene.frame_interval_s)
+        for name, stack in stacks.items()
+    ]

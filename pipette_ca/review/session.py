@@ -1,0 +1,129 @@
+"""One recording while it is being corrected: its settings, its analysis, and saving both."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.calcium.whole_stack import region_level
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.atomic import replacing, write_text
+from pipette_ca.io.roi import line_to_bytes
+from pipette_ca.io.stack import Stack
+from pipette_ca.recording import Recording
+from pipette_ca.response.change import Response
+from pipette_ca.review.analysis import Analysis
+from pipette_ca.review.opening import Origin
+from pipette_ca.settings.from_files import open_chosen
+from pipette_ca.settings.model import Settings
+from pipette_ca.settings.precedence import OWN_PROTOCOL_SUFFIX, beside, sidecar
+from pipette_ca.settings.protocol import protocol_text, read_protocol
+
+EDITED = "the widget"
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What the widget asks for at one moment."""
+
+    settings: Settings
+    #: For "fmin" and "fmax": a layer's frames, or a region's outline (x, y) in the recording.
+    levels: Mapping[str, Stack | Array] = field(default_factory=dict)
+
+    def savable(self, settings: Settings) -> tuple[Settings, list[str]]:
+        """``settings`` with the picked frames as their files, and the levels that have no file."""
+        stacks = {key: level for key, level in self.levels.items() if isinstance(level, Stack)}
+        files = {f"calibration.{k}": Path(s.name).resolve() for k, s in stacks.items() if s.files}
+        return settings.updated(files, EDITED), [k for k, s in stacks.items() if not s.files]
+
+
+class Session:
+    """``analyse`` reads only its request, so it may run in a worker while the settings change."""
+
+    def __init__(self, name: str, stack: Stack, origin: Origin | None) -> None:
+        self.name, self.stack, self.origin = name, stack, origin
+        self.settings = Settings()
+        self._responses: dict[tuple[float, str], Response] = {}
+        if origin is None:
+            return
+        self.name, self.settings = origin.path.name, origin.settings()
+        try:
+            own = open_chosen(origin.path, self.settings, origin.members)
+        except PipetteError:
+            return  # a format that only the other reader knows
+        # The file knows its times and pixel size, which another reader may have dropped.
+        if own.shape == stack.shape:
+            sized = own if own.pixel_size_um else stack
+            self.stack = replace(
+                own,
+                reader=stack.reader,
+                pixel_size_um=sized.pixel_size_um,
+                pixel_size_source=sized.pixel_size_source,
+            )
+
+    def edit(self, values: Mapping[str, Any]) -> None:
+        self.settings = self.settings.updated(values, EDITED)
+
+    def protocol_values(self, path: Path) -> dict[str, Any]:
+        """What a protocol would change, checked here so that an error names the file."""
+        values = read_protocol(path)
+        self.settings.updated(values, str(path))
+        return values
+
+    def analyse(self, request: Request) -> Analysis:
+        # Here, so that the viewer does not wait for lmfit and Numba before it shows the widget.
+        from pipette_ca.analysis import analyze_recording
+
+        settings, stacks = request.settings, {}
+        for key, level in request.levels.items():
+            if isinstance(level, Stack):
+                stacks[key] = level
+                continue
+            response = self._response(Recording.of(self.name, self.stack, _uncalibrated(settings)))
+            image = response.active if key == "fmax" or response.rest is None else response.rest
+            settings = settings.updated({f"calibration.{key}": region_level(image, level)}, EDITED)
+        recording = Recording.of(self.name, self.stack, settings, stacks)
+        response = self._response(recording)
+        return Analysis(analyze_recording(recording, response), recording, response)
+
+    def _response(self, recording: Recording) -> Response:
+        key = recording.microscope.pixel_size_um, recording.dye_response
+        if key not in self._responses:
+            self._responses = {key: recording.find_response()}
+        return self._responses[key]
+
+    def save(self, line_px: Array, width_px: float, settings: Settings) -> list[Path]:
+        """Write the line, and all else that was changed here, where the command looks for them."""
+        assert self.origin is not None
+        path = self.origin.path
+        roi = beside(path, ".roi") or sidecar(path, ".roi")
+        own = beside(path, OWN_PROTOCOL_SUFFIX) or sidecar(path, OWN_PROTOCOL_SUFFIX)
+        keys = {key for key, source in settings.sources.items() if source in (EDITED, str(own))}
+        keys = (keys | set(self.origin.choice)) - {"scan.line_px", "scan.width_px", "scan.roi"}
+        if self.stack.pixel_size_source and self.stack.pixel_size_source.startswith("the layer"):
+            keys.add("camera.pixel_size_um")
+        with replacing(roi) as partial:
+            partial.write_bytes(line_to_bytes(np.asarray(line_px), width_px))
+        if all(settings.flat()[key] is None for key in keys) and not own.exists():
+            return [roi]
+        write_text(own, protocol_text(settings, own.parent, keys))
+        return [roi, own]
+
+
+def _uncalibrated(settings: Settings) -> Settings:
+    return settings.updated({"calibration.fmin": None, "calibration.fmax": None}, EDITED)
+
+
+def write_protocol(path: Path, settings: Settings) -> None:
+    """All that was set for the rig and the dye; nothing that belongs to one recording."""
+    keys = {
+        key
+        for key, source in settings.sources.items()
+        if not key.startswith(("scan.", "experiment.")) and (source == EDITED or ".toml" in source)
+    }
+    if "camera.pixel_size_um" in keys:
+        keys.discard("camera.pixel_pitch_um")
+    write_text(path, protocol_text(settings, path.parent, keys))

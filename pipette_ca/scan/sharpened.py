@@ -1,0 +1,84 @@
+"""The deconvolved kymograph, scan and inset. They are for showing, never for testing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.imaging.bleaching import Bleaching
+from pipette_ca.imaging.box import Box
+from pipette_ca.imaging.frames import Frames
+from pipette_ca.imaging.line import Band, on_image
+from pipette_ca.imaging.means import Means
+from pipette_ca.imaging.microscope import Microscope
+from pipette_ca.imaging.sampling import Sampler, band_sampler, straightened
+from pipette_ca.imaging.sharpen import Sharpener
+from pipette_ca.scan.stationary import Scan
+
+# What lies this many blur widths beyond the band moves its samples by under 0.1 %.
+_MARGIN_FWHM = 4.0
+_PIECE_PX = 160  # a long diagonal is cut up, since its bounding box is mostly bath
+_INSET_SHARE = 0.09  # half the inset's height, as a share of its length
+
+
+@dataclass(frozen=True, eq=False)
+class Sharpened:
+    """At the scan's positions."""
+
+    #: (T, samples), with bleaching undone, and its mean at rest.
+    kymograph: Array
+    resting: Array
+    scan: Array
+    #: The response, straightened, as (across, samples).
+    inset: Array
+    #: How an image becomes a row of the kymograph.
+    sharpen: Sharpener
+    sampler: Sampler
+
+
+def take_kymograph(
+    frames: Frames,
+    means: Means,
+    band: Band,
+    scan: Scan,
+    bleaching: Bleaching,
+    microscope: Microscope,
+) -> Sharpened:
+    sharpen = Sharpener.for_image(means.active, frames.noise_sd, microscope)
+    line, distance, active = band.line, scan.distance_px, sharpen(means.active)
+    kymograph = bleaching.undone(sharpened_band(frames, band, distance, sharpen))
+    half = round(max(band.width_px / 2 + 2, _INSET_SHARE * len(distance)))
+    across = np.arange(-half, half + 1.0)
+    change = active if means.rest is None else active - sharpen(means.rest)
+    inset = straightened(change, line, distance, across)
+    inset[~on_image(line.grid(distance, across), frames.shape, 0)] = np.nan
+    rest = means.rest_frames
+    return Sharpened(
+        kymograph=kymograph,
+        resting=kymograph[rest].mean(axis=0) if rest else np.zeros(len(distance), np.float32),
+        scan=scan.sampler(active),
+        inset=inset.T.astype(np.float32),
+        sharpen=sharpen,
+        sampler=band_sampler(line, distance, band.width_px, frames.shape),
+    )
+
+
+def sharpened_band(frames: Frames, band: Band, distance: Array, sharpen: Sharpener) -> Array:
+    """(T, samples). Only the pixels near the band are deconvolved."""
+    line, margin = band.line, band.width_px / 2 + _MARGIN_FWHM * sharpen.psf.fwhm_px + 1
+    pieces = []
+    for part in np.array_split(np.arange(len(distance)), math.ceil(len(distance) / _PIECE_PX)):
+        box = Box.around(line.at(distance[part])[0], margin, frames.shape)
+        if 0 not in box.shape:
+            sampler = band_sampler(
+                line.moved(-box.origin), distance[part], band.width_px, box.shape
+            )
+            pieces.append((part, box, sampler))
+    values = np.full((len(frames.times_s), len(distance)), np.nan, np.float32)
+    first = 0
+    for chunk in frames.chunks():
+        for part, box, sampler in pieces:
+            values[first : first + len(chunk), part] = sampler(sharpen(box.cut(chunk)))
+        first += len(chunk)
+    return values

@@ -1,0 +1,1 @@
+"""What the user said: protocols, sheets and flags, and which of them wins."""

@@ -1,0 +1,42 @@
+"""What can be said of a recording without reading its frames."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pipette_ca.io.readers import open_source
+from pipette_ca.io.source import CHOICES
+from pipette_ca.settings.from_files import chosen_planes, pixel_size_of
+from pipette_ca.settings.precedence import settings_for
+
+
+def facts_of(path: Path, protocol: str | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Where no channel, z plane or position is chosen, the first is described."""
+    settings, source = settings_for(path, protocol, overrides), open_source(path)
+    chosen = chosen_planes(settings)
+    stack = source.select({axis: number or 1 for axis, number in chosen.items()})
+    size, origin = pixel_size_of(settings, stack)
+    warnings = [
+        f"It has {source.count(axis)} {things}. Choose one with --{key.replace('_', '-')}."
+        for axis, (things, key) in CHOICES.items()
+        if source.count(axis) > 1 and chosen[axis] is None
+    ]
+    if size is None:
+        warnings.append("The file does not say its pixel size. Give it with --pixel-size.")
+    elif not settings.optics.suits(size):
+        warnings.append(
+            f"A pixel of {size:.4g} µm does not suit optics that blur over "
+            f"{settings.optics.fwhm_um:.3g} µm. Check --pixel-size, and [optics] in the protocol."
+        )
+    return {
+        "format": stack.format,
+        "shape": list(stack.shape),
+        "dtype": stack.dtype.name,
+        "pixel_size_um": size,
+        "pixel_size_source": origin,
+        "frame_interval_s": stack.frame_interval_s,
+        **{f"{key}s": source.count(axis) for axis, (_, key) in CHOICES.items()},
+        "current_nA": settings.experiment.current_nA,
+        "simulated": stack.simulated or settings.experiment.simulated,
+        "warnings": [*warnings, *stack.notes],
+    }

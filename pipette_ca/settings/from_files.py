@@ -1,0 +1,84 @@
+"""Where the settings meet the files: which planes to open, and what the files fill in."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.readers import open_source
+from pipette_ca.io.roi import read_line
+from pipette_ca.io.source import CHOICES
+from pipette_ca.io.stack import Stack
+from pipette_ca.settings.model import DEFAULT_SOURCE, PAPER_FRAME_INTERVAL_S, Settings
+from pipette_ca.settings.options import OPTIONS_SOURCE
+from pipette_ca.settings.sheet import SHEET_NAMES
+
+
+def chosen_planes(settings: Settings) -> dict[str, int | None]:
+    """The number that the settings choose on each axis of a file that is not time."""
+    return {axis: getattr(settings.camera, key) for axis, (_, key) in CHOICES.items()}
+
+
+def open_chosen(path: Path, settings: Settings, members: Sequence[Path] = ()) -> Stack:
+    """Open a recording at the channel, z plane and position that the settings choose."""
+    return open_source(path, members).select(chosen_planes(settings))
+
+
+def open_reference(path: Path, settings: Settings) -> Stack:
+    """Like ``open_chosen``, but a reference need not have the recording's other axes."""
+    source = open_source(path)
+    return source.select({a: n for a, n in chosen_planes(settings).items() if source.count(a) > 1})
+
+
+def pixel_size_of(
+    settings: Settings, stack: Stack | None = None
+) -> tuple[float | None, str | None]:
+    """The pixel size and its source: as set, from the camera and objective, or from the file."""
+    camera, sources = settings.camera, settings.sources
+    if camera.pixel_size_um is not None:
+        return camera.pixel_size_um, sources.get("camera.pixel_size_um")
+    if camera.pixel_pitch_um is None:
+        for key in ("camera.magnification", "camera.binning"):
+            if key in sources:
+                raise PipetteError(
+                    f"{sources[key]}: {key} serves only to work out the pixel size. Add "
+                    "pixel_pitch_um under [camera], or take it out."
+                )
+        return (None, None) if stack is None else (stack.pixel_size_um, stack.pixel_size_source)
+    where = sources.get("camera.pixel_pitch_um")
+    if camera.magnification is None:
+        raise PipetteError(
+            f"{where}: it gives pixel_pitch_um alone. Add magnification under [camera]."
+        )
+    size = camera.pixel_pitch_um * camera.binning / camera.magnification
+    return size, f"pitch, binning and magnification in {where}"
+
+
+def completed(settings: Settings, stack: Stack) -> Settings:
+    """The settings with the pixel size, frame interval and line filled in from the files."""
+    size, source = pixel_size_of(settings, stack)
+    if size is None and not stack.files:
+        raise PipetteError(
+            f"{stack.name}: it does not say its pixel size. Give it as pixel_size_um."
+        )
+    if size is None:
+        raise PipetteError(
+            f"{stack.name}: the file does not say its pixel size. Give it in µm with "
+            "--pixel-size, or as pixel_size_um under [camera] in a protocol. "
+            "pipette-ca pixel-size measures it on a stage micrometer."
+        )
+    settings = settings.updated({"camera.pixel_size_um": size}, source or "the file")
+    if settings.camera.frame_interval_s is None:
+        settings = settings.updated(
+            {"camera.frame_interval_s": stack.frame_interval_s or PAPER_FRAME_INTERVAL_S},
+            "the file" if stack.frame_interval_s else DEFAULT_SOURCE,
+        )
+    if (roi := settings.scan.roi) is not None:
+        points, width = read_line(roi, settings.scan.roi_name, stack.name)
+        values: dict[str, Any] = {"scan.line_px": points.tolist()}
+        # A line's own width outranks a protocol's, but not the sheet's or the flag's.
+        given = settings.sources.get("scan.width_px", "")
+        if width and given != OPTIONS_SOURCE and Path(given).name.lower() not in SHEET_NAMES:
+            values["scan.width_px"] = width
+        settings = settings.updated(values, str(roi))
+    return settings

@@ -1,0 +1,211 @@
+"""Frozen, validated settings. Their sections and keys are those of a protocol file."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+
+from pipette_ca.arrays import AIRY_FWHM
+from pipette_ca.errors import PipetteError
+
+DEFAULT_SOURCE = "the paper's set-up"
+PAPER_FRAME_INTERVAL_S = 0.1
+
+_ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+Positive = Annotated[float, Field(gt=0)]
+#: Counts, or the path of a recording whose mean image gives them for each position.
+Level = float | Path
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Optics(_Section):
+    #: Assumed: the paper gives no NA.
+    numerical_aperture: Annotated[float, Field(ge=0.05, le=1.7)] = 0.95
+    #: Assumed: the paper gives no emission band.
+    emission_nm: Annotated[float, Field(ge=300, le=1200)] = 650.0
+    psf: Annotated[Literal["gaussian", "airy"], _ANY_CASE] = "gaussian"
+    psf_fwhm_um: Positive | None = None
+    bead_image: Path | None = None
+
+    @property
+    def fwhm_um(self) -> float:
+        """The width of the blur: as given, or else the diffraction limit."""
+        return self.psf_fwhm_um or AIRY_FWHM * self.emission_nm / 1000 / self.numerical_aperture
+
+    def suits(self, pixel_size_um: float) -> bool:
+        """No microscope is built to sample its blur more coarsely, or more finely."""
+        return 0.5 <= self.fwhm_um / pixel_size_um <= 12
+
+
+class Camera(_Section):
+    pixel_size_um: Annotated[float, Field(ge=1e-4, le=1e3)] | None = None
+    #: Together these give the pixel size, for files that store none.
+    pixel_pitch_um: Positive | None = None
+    binning: Annotated[int, Field(ge=1)] = 1
+    magnification: Positive | None = None
+    frame_interval_s: Positive | None = None
+    channel: Annotated[int, Field(ge=1)] | None = None
+    z_plane: Annotated[int, Field(ge=1)] | None = None
+    position: Annotated[int, Field(ge=1)] | None = None
+    dark: Level | None = None
+    saturation_counts: Positive | None = None
+
+
+class Dye(_Section):
+    name: str = "Mag-Fura Red"
+    response: Annotated[Literal["auto", "brightens", "dims"], _ANY_CASE] = "auto"
+    concentration_uM: Positive = 30.0
+    k_on_per_M_s: Positive = 1e8
+    calcium_diffusion_um2_s: Positive = 300.0
+    mobility: Positive = 1.0
+
+
+class Calibration(_Section):
+    kd_uM: Positive = 17.0
+    fmin: Level | None = None
+    fmax: Level | None = None
+    dynamic_range: Positive | None = None
+
+
+class Deconvolution(_Section):
+    iterations: Annotated[int, Field(ge=0, le=1000)] = 20
+
+
+class Scan(_Section):
+    line_px: tuple[tuple[float, float], ...] | None = None
+    roi: Path | None = None
+    roi_name: str | None = None
+    width_px: Annotated[float, Field(ge=1, le=501)] | None = None
+    window_s: tuple[float, float] | None = None
+    #: Opposite corners x0, y0, x1, y1 of a patch of empty bath.
+    background_px: tuple[float, float, float, float] | None = None
+
+    @field_validator("line_px")
+    @classmethod
+    def _has_length(cls, points: Any) -> Any:
+        if points is not None and len(set(points)) < 2:
+            raise ValueError("a line needs two different points")
+        return points
+
+    @field_validator("window_s")
+    @classmethod
+    def _rises(cls, window: Any) -> Any:
+        if window is not None and window[1] < window[0]:
+            raise ValueError("the window must end after it starts")
+        return window
+
+
+class Experiment(_Section):
+    current_nA: float | None = None
+    pipette: str | None = None
+    #: The reason for leaving the recording out of the law.
+    exclude: str | None = None
+    simulated: bool = False
+
+
+class Settings(_Section):
+    """Everything that decides the analysis of one recording, and where each value came from."""
+
+    optics: Optics = Optics()
+    camera: Camera = Camera()
+    dye: Dye = Dye()
+    calibration: Calibration = Calibration()
+    deconvolution: Deconvolution = Deconvolution()
+    scan: Scan = Scan()
+    experiment: Experiment = Experiment()
+    sources: dict[str, str] = Field(default_factory=dict, exclude=True, repr=False)
+
+    def updated(self, values: Mapping[str, Any], source: str) -> Self:
+        """A copy with ``values``, keyed as ``"section.key"``, set and credited to ``source``."""
+        if not values:
+            return self
+        merged = self.model_dump()
+        sources = dict(self.sources)
+        known = self.flat()
+        for name, value in values.items():
+            if name not in known:
+                raise PipetteError(f"{source}: {_unknown_key(name, list(known))}")
+            if isinstance(value, bool) and not isinstance(known[name], bool):
+                raise PipetteError(f"{source}: {name} cannot be true or false. Correct that value.")
+            for other in _ALTERNATIVES.get(name, ()):
+                if value is not None and values.get(other) is not None:
+                    raise PipetteError(f"{source}: {name} and {other} are both set. Keep one.")
+        displaced = {
+            other: None
+            for name in values
+            if values[name] is not None
+            for other in _ALTERNATIVES.get(name, ())
+        }
+        for name, value in {**displaced, **values}.items():
+            section, key = name.split(".")
+            merged[section][key] = value
+            sources.pop(name, None)
+        sources.update(dict.fromkeys(values, source))
+        try:
+            return self.model_validate({**merged, "sources": sources})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            name = ".".join(map(str, problem["loc"][:2]))
+            cause = problem["msg"].removeprefix("Value error, ")
+            raise PipetteError(
+                f"{source}: {name} = {values.get(name)!r} is impossible "
+                f"({cause[0].lower()}{cause[1:]}). Correct that value."
+            ) from None
+
+    def flat(self) -> dict[str, Any]:
+        """Every value, keyed as ``"section.key"``."""
+        return {
+            f"{section}.{key}": value
+            for section, keys in self.model_dump().items()
+            for key, value in keys.items()
+        }
+
+    def provenance(self) -> dict[str, dict[str, Any]]:
+        """Every value with its source, ready for JSON."""
+        return {
+            f"{section}.{key}": {
+                "value": value,
+                "source": self.sources.get(f"{section}.{key}", DEFAULT_SOURCE),
+            }
+            for section, keys in self.model_dump(mode="json").items()
+            for key, value in keys.items()
+        }
+
+    def columns(self) -> dict[str, Any]:
+        """What a result takes from its settings alone, even if it failed."""
+        return {
+            "pipette": self.experiment.pipette,
+            "current_nA": self.experiment.current_nA,
+            "excluded": self.experiment.exclude or None,
+            "settings": self.provenance(),
+        }
+
+    def referenced_files(self) -> list[Path]:
+        """The references, bead image and ROI that these settings name."""
+        return [value for value in self.flat().values() if isinstance(value, Path)]
+
+
+# Keys that say one thing in two ways. Setting one clears the other, or a lower source would win.
+_ALTERNATIVES = {
+    "camera.pixel_pitch_um": ("camera.pixel_size_um",),
+    "scan.line_px": ("scan.roi",),
+    "scan.roi": ("scan.line_px",),
+    "optics.psf_fwhm_um": ("optics.bead_image",),
+    "optics.bead_image": ("optics.psf_fwhm_um",),
+    "calibration.fmax": ("calibration.dynamic_range",),
+    "calibration.dynamic_range": ("calibration.fmax",),
+}
+
+
+def _unknown_key(name: str, known: list[str]) -> str:
+    by_key = {full.split(".")[1].lower(): full for full in known}
+    close = get_close_matches(name.split(".")[-1].lower(), by_key, n=1)
+    if not close:
+        return f"there is no setting {name}. The settings are: {', '.join(known)}."
+    section, key = by_key[close[0]].split(".")
+    return f"there is no setting {name}. Did you mean {key} under [{section}]?"

@@ -1,0 +1,48 @@
+"""The flags of the commands, which are also the keywords of the Python functions."""
+
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipette_ca.errors import PipetteError
+
+OPTIONS_SOURCE = "the options"
+#: The setting behind each.
+OPTIONS = {
+    "pixel_size_um": "camera.pixel_size_um",
+    "frame_interval_s": "camera.frame_interval_s",
+    "channel": "camera.channel",
+    "z_plane": "camera.z_plane",
+    "position": "camera.position",
+    "line": "scan.line_px",
+    "roi": "scan.roi",
+    "roi_name": "scan.roi_name",
+    "width_px": "scan.width_px",
+    "window_s": "scan.window_s",
+    "psf_fwhm_um": "optics.psf_fwhm_um",
+    "iterations": "deconvolution.iterations",
+    "fmin": "calibration.fmin",
+    "fmax": "calibration.fmax",
+    "current_nA": "experiment.current_nA",
+    "pipette": "experiment.pipette",
+}
+
+
+def overrides_from(**options: Any) -> dict[str, Any]:
+    """The options that were given, keyed as settings."""
+    for name in options.keys() - OPTIONS:
+        close = get_close_matches(name, OPTIONS, 1) or OPTIONS
+        raise PipetteError(f"There is no keyword {name}. Try {', '.join(close)}.")
+    given = {name: value for name, value in options.items() if value is not None}
+    if "line" in given and np.ndim(given["line"]) != 2:
+        raise PipetteError("line: give a list of points in pixels, as [(x0, y0), (x1, y1)].")
+    for name, value in given.items():
+        if name in ("line", "window_s") or isinstance(value, np.generic | np.ndarray):
+            given[name] = np.asarray(value).tolist()
+        elif name in ("fmin", "fmax") and isinstance(value, str | Path):
+            given[name] = Path(value).resolve()
+    if isinstance(given.get("pipette"), int):
+        given["pipette"] = str(given["pipette"])
+    return {OPTIONS[name]: value for name, value in given.items()}

@@ -1,0 +1,132 @@
+"""The settings of one recording, gathered from all the places that can give them."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.names import current_from_name
+from pipette_ca.io.text import find_path
+from pipette_ca.settings.model import Settings
+from pipette_ca.settings.options import OPTIONS_SOURCE
+from pipette_ca.settings.protocol import PROTOCOL_NAMES, find_protocol, read_protocol
+from pipette_ca.settings.sheet import SHEET_NAMES, Sheet, read_sheet
+
+FOLDER_SOURCE = "the folder's name"
+#: After a recording's name, for a protocol that is its alone.
+OWN_PROTOCOL_SUFFIX = ".protocol.toml"
+
+
+class Resolver:
+    """Gives each recording below ``root`` its settings, reading each protocol and sheet once."""
+
+    def __init__(
+        self,
+        root: Path,
+        protocol: str | Path | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._root = root.absolute()
+        self._named = None if protocol is None else find_protocol(protocol)
+        self._overrides = overrides or {}
+        self._shared: dict[Path, Settings] = {}
+        self._sheets: dict[Path, tuple[str, Sheet] | None] = {}
+
+    def settings(self, path: Path, members: Sequence[Path] = ()) -> Settings:
+        """In rising rank: the name, the protocols, the files beside it, the sheet, the flags."""
+        path = path.absolute()
+        folder = path if path.is_dir() else path.parent
+        settings = self.shared(folder)
+        if settings.experiment.pipette is None:
+            below = path.parent != self._root and path.parent.is_relative_to(self._root)
+            name = (
+                path.parent.relative_to(self._root).as_posix()
+                if below
+                else path.parent.resolve().name
+            )
+            settings = settings.updated({"experiment.pipette": name}, FOLDER_SOURCE)
+        names = (
+            current_from_name(own.name)
+            for own in (path.resolve() if path.is_dir() else path, *members[:1])
+        )
+        current = next((value for value in names if value is not None), None)
+        if current is not None and settings.experiment.current_nA is None:
+            settings = settings.updated({"experiment.current_nA": current}, "the file's name")
+        if (own := beside(path, OWN_PROTOCOL_SUFFIX)) is not None:
+            settings = settings.updated(read_protocol(own), str(own))
+        if (roi := beside(path, ".roi")) is not None:
+            settings = settings.updated(
+                {"scan.roi": roi.resolve(), "scan.roi_name": None}, str(roi)
+            )
+        for source, sheet in self.sheets(folder):
+            settings = settings.updated(sheet.values.get(path, {}), source)
+        return settings.updated(self._overrides, OPTIONS_SOURCE)
+
+    def shared(self, folder: Path) -> Settings:
+        """What the protocols from the root to ``folder`` set. A named one outranks the root's."""
+        if folder not in self._shared:
+            top = folder == self._root or not folder.is_relative_to(self._root)
+            settings = Settings() if top else self.shared(folder.parent)
+            files = [_only_one(folder, PROTOCOL_NAMES), self._named if top else None]
+            for file in filter(None, files):
+                settings = settings.updated(read_protocol(file), str(file))
+            self._shared[folder] = settings
+        return self._shared[folder]
+
+    def sheets(self, folder: Path) -> list[tuple[str, Sheet]]:
+        """The sheets from the root down to ``folder``, each with its path."""
+        folders = [
+            own for own in (*reversed(folder.parents), folder) if own.is_relative_to(self._root)
+        ]
+        for own in folders:
+            if own not in self._sheets:
+                files = list(filter(None, (find_path(own, name) for name in SHEET_NAMES)))
+                sheets = [(str(file), read_sheet(file)) for file in files]
+                if len(sheets) > 1 and sheets[0][1].values != sheets[1][1].values:
+                    raise PipetteError(f"{files[0]}: it disagrees with {files[1].name}. Keep one.")
+                self._sheets[own] = sheets[0] if sheets else None
+        return list(filter(None, (self._sheets[own] for own in folders)))
+
+    def listed(self, folder: Path) -> set[Path]:
+        """The recordings that have a row in the sheets that reach ``folder``."""
+        return {path for _, sheet in self.sheets(folder) for path in sheet.values}
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for found in self._sheets.values() if found for note in found[1].notes]
+
+
+def _only_one(folder: Path, names: Sequence[str]) -> Path | None:
+    files = list(filter(None, (find_path(folder, name) for name in names)))
+    if len(files) > 1:
+        raise PipetteError(f"{files[0]}: {files[1].name} lies beside it. Keep one of the two.")
+    return files[0] if files else None
+
+
+def sidecar(path: Path, suffix: str) -> Path:
+    """Where a recording's own file of this kind is written."""
+    return path.parent / ((path.name if path.is_dir() else path.stem) + suffix)
+
+
+def beside(path: Path, suffix: str) -> Path | None:
+    """The file named like the recording, with or without its extensions, and ``suffix``."""
+    stems = (sidecar(path, "").name, path.name, sidecar(path, "").name.removesuffix(".ome"))
+    names = (stem + spelling for stem in stems for spelling in (suffix, suffix.upper()))
+    return next(filter(Path.is_file, (path.parent / name for name in names)), None)
+
+
+def settings_for(
+    path: Path, protocol: str | Path | None = None, overrides: Mapping[str, Any] | None = None
+) -> Settings:
+    """The settings of a recording that is given on its own."""
+    if not path.exists():
+        raise PipetteError(f"{path}: there is no such file. Check the path.")
+    return Resolver(path if path.is_dir() else path.parent, protocol, overrides).settings(path)
+
+
+def settings_alone(protocol: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
+    """The settings of a protocol and the flags, where there is no recording."""
+    settings = Settings()
+    if protocol is not None:
+        settings = settings.updated(read_protocol(file := find_protocol(protocol)), str(file))
+    return settings.updated(overrides, OPTIONS_SOURCE)

@@ -1,0 +1,119 @@
+"""Protocols: settings in TOML."""
+
+import os
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.text import find_path, read_text
+from pipette_ca.settings.model import Settings
+
+FORMAT_VERSION = 1
+#: Notepad adds .txt to a name unless told otherwise.
+PROTOCOL_NAMES = ("protocol.toml", "protocol.toml.txt")
+_LARGEST_BYTES = 1_000_000
+_PATH_KEYS = (
+    "optics.bead_image",
+    "camera.dark",
+    "calibration.fmin",
+    "calibration.fmax",
+    "scan.roi",
+)
+
+
+def shipped_protocols() -> dict[str, Path]:
+    """The protocols that come with the package, by name."""
+    package = Path(__file__).parents[1]
+    # A wheel holds them inside the package; a checkout, beside it.
+    folder = (
+        package / "protocols" if (package / "protocols").is_dir() else package.parent / "protocols"
+    )
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_protocol(name: str | Path) -> Path:
+    """The protocol file at this path, or the shipped one of this name."""
+    if Path(name).is_file():
+        return Path(name)
+    shipped = shipped_protocols()
+    if str(name) not in shipped:
+        raise PipetteError(
+            f"{name}: there is no such protocol. Give a TOML file or one of: {', '.join(shipped)}."
+        )
+    return shipped[str(name)]
+
+
+def read_protocol(path: Path) -> dict[str, Any]:
+    """The values that a protocol sets, keyed as ``"section.key"``, with its paths resolved."""
+    lines = [_as_toml(line) for line in read_text(path, _LARGEST_BYTES).split("\n")]
+    try:
+        document = tomllib.loads("\n".join(lines))
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = f" The line is: {lines[int(number[1]) - 1].strip()[:80]}" if number else ""
+        raise PipetteError(
+            f"{path}: it is not valid TOML: {error}. Write key = value, with a decimal point in "
+            f"numbers and quotes around text.{line}"
+        ) from None
+    if (version := document.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise PipetteError(
+            f"{path}: its format_version is {version}. Upgrade pipette-ca to read it."
+        )
+    values = {}
+    for section, keys in document.items():
+        if isinstance(keys, dict):
+            values.update({f"{section}.{key}": value for key, value in keys.items()})
+        else:
+            values[section] = keys
+    for name in _PATH_KEYS:
+        if isinstance(typed := values.get(name), str):
+            values[name] = _file_or_number(path, name, typed)
+    return values
+
+
+def _as_toml(line: str) -> str:
+    """Undo what Windows does to a line: curly quotes, hard spaces, and backslashes in a path."""
+    line = line.replace("\u00a0", " ")
+    line = re.sub(r'^([^#="]*=\s*)[“”„](.*?)[“”]', r'\1"\2"', line)
+    keys = "|".join(name.split(".")[1] for name in _PATH_KEYS)
+    # In TOML "refs\fmin.tif" holds a form feed, which nobody means.
+    path = rf'^(\s*(?:\w+\.)?(?:{keys})\s*=\s*)("[^"]*")'
+    return re.sub(
+        path, lambda m: m[1] + re.sub(r"(?<=[^\\\"])\\\\|\\(?!u[0-9a-fA-F]{4})", "/", m[2]), line
+    )
+
+
+def _file_or_number(protocol: Path, name: str, typed: str) -> Path | float:
+    found = find_path(protocol.parent, typed) if typed.strip() else None
+    if found is not None:
+        return found.resolve()
+    if re.fullmatch(r"\d+(\.\d+)?", typed):
+        return float(typed)
+    raise PipetteError(
+        f'{protocol}: {name} names "{typed}", which is not there. '
+        "Give its path from the protocol's folder."
+    )
+
+
+def protocol_text(settings: Settings, folder: Path, keys: Collection[str]) -> str:
+    """A protocol, to lie in ``folder``, with those of ``keys`` that have a value."""
+    document: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    for name, value in settings.flat().items():
+        if name in keys and value is not None:
+            section, key = name.split(".")
+            document.setdefault(section, {})[key] = (
+                _relative(value, folder) if isinstance(value, Path) else value
+            )
+    return tomli_w.dumps(document)
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.as_posix()

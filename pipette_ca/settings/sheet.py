@@ -1,0 +1,179 @@
+"""The experiment sheet: a row for each recording."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.names import NA_PER_UNIT
+from pipette_ca.io.readers import READERS
+from pipette_ca.io.table import Table, readings
+from pipette_ca.io.text import find_path, folded
+from pipette_ca.io.walk import walk
+
+SHEET_NAMES = ("experiment.csv", "experiment.xlsx")
+_HEADINGS = {
+    **dict.fromkeys(("file", "files", "filename", "filepath", "recording"), "file"),
+    **dict.fromkeys(("pipette", "pipet", "pipetteid", "pipetteno"), "pipette"),
+    **dict.fromkeys(("exclude", "excluded", "exclusion"), "exclude"),
+    **dict.fromkeys(("reason", "excludereason", "exclusionreason"), "reason"),
+    **dict.fromkeys(("pixelsizeum", "pixelsizeμm"), "camera.pixel_size_um"),
+    "frameintervals": "camera.frame_interval_s",
+    "channel": "camera.channel",
+    "zplane": "camera.z_plane",
+    "widthpx": "scan.width_px",
+}
+_CURRENT_HEADING = re.compile(r"(?:current|i)(?:in)?([npuμ]a)|current")
+_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?) ?([npuμ]a)?")
+_BLANK = ("", "-", "–", "na", "n/a", "nan", "none", "null", "#n/a", "?")
+_NO = (*_BLANK, "0", "no", "n", "false", "falsch", "faux", "nein", "non")
+_YES = ("1", "x", "y", "yes", "true", "wahr", "vrai", "ja", "oui")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    #: The settings that it gives for each recording, by absolute path.
+    values: dict[Path, dict[str, Any]]
+    notes: tuple[str, ...]
+
+
+def read_sheet(path: Path) -> Sheet:
+    table, start, columns = _find_header(path)
+    finder, notes = _Finder(path.parent), []
+    values: dict[Path, dict[str, Any]] = {}
+    for number, cells in enumerate(table.rows[start + 1 :], start + 2):
+        where = f"{path}, row {number}"
+        if not any(cells) or cells == table.rows[start]:
+            continue
+        if any(cells[len(table.rows[start]) :]) and not table.from_excel:
+            raise PipetteError(
+                f"{where}: it has more cells than the header, perhaps from a decimal comma. "
+                "Write the number with a point, or put the cell in quotes."
+            )
+        row = {key: cells[k] if k < len(cells) else "" for key, (k, _) in columns.items()}
+        files = finder.matches(row["file"])
+        if len(files) != 1:
+            fault = f"{len(files)} files; add its folder" if files else "no file; check its name"
+            if not files and not row["file"].isascii():
+                fault += ", or save the sheet as CSV UTF-8"
+            notes.append(f'{where}: "{row["file"]}" matches {fault}. The row was not used.')
+            continue
+        own = _settings(row, columns, table, where)
+        if values.setdefault(files[0], own) != own:
+            raise PipetteError(
+                f"{where}: an earlier row says otherwise of {row['file']}. Keep one."
+            )
+    if columns.get("current", (0, "na"))[1] is None:
+        notes.append(f"{path}: its current column names no unit, so bare numbers are taken as nA.")
+    return Sheet(values, tuple(notes))
+
+
+def _find_header(path: Path) -> tuple[Table, int, dict[str, tuple[int, str | None]]]:
+    """The table, its header's row, and the place and unit of each known column."""
+    found = []
+    for table in readings(path):
+        for index, cells in enumerate(table.rows[:100]):
+            names = [re.sub(r"[\W_]", "", folded(cell)) for cell in cells]
+            if any(_HEADINGS.get(name) == "file" for name in names) and sum(map(bool, names)) > 1:
+                found.append((table, index, _columns(f"{path}, row {index + 1}", cells, names)))
+                break
+    found = [candidate for candidate in found if len(candidate[2]) > 1]
+    if not found:
+        raise PipetteError(
+            f"{path}: no row is a header with the columns file and current_nA (or pipette, or "
+            "exclude). Add that row above the recordings."
+        )
+    if len(found) > 1 and found[0][0].from_excel:
+        raise PipetteError(f"{path}: {len(found)} worksheets list recordings. Keep them in one.")
+    return max(found, key=lambda candidate: len(candidate[2]))
+
+
+def _columns(where: str, cells: list[str], names: list[str]) -> dict[str, tuple[int, str | None]]:
+    columns: dict[str, tuple[int, str | None]] = {}
+    for index, name in enumerate(names):
+        current = _CURRENT_HEADING.fullmatch(name)
+        key = "current" if current else _HEADINGS.get(name)
+        if key in columns:
+            raise PipetteError(f'{where}: "{cells[index]}" repeats an earlier column. Keep one.')
+        if key is not None:
+            columns[key] = index, current[1] if current else None
+    for key, proper in (("current", "current_nA"), ("pipette", "pipette"), ("exclude", "exclude")):
+        close = get_close_matches(proper.lower().replace("_", ""), names, 1, 0.8)
+        close = close or [name for name in names if key == "current" and name.startswith(key)]
+        if key not in columns and close and close[0] not in _HEADINGS:
+            cell = cells[names.index(close[0])]
+            raise PipetteError(f'{where}: the column "{cell}" is not known. Did you mean {proper}?')
+    return columns
+
+
+def _settings(
+    row: dict[str, str], columns: dict[str, tuple[int, str | None]], table: Table, where: str
+) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, cell in row.items():
+        if (key == "current" or "." in key) and folded(cell) not in _BLANK:
+            number, unit = _number(cell, table, where)
+            if key == "current":
+                scale = NA_PER_UNIT[unit or columns[key][1] or "na"]
+                values["experiment.current_nA"] = round(number * scale, 9)
+            else:
+                values[key] = number
+    if row.get("pipette"):
+        values["experiment.pipette"] = row["pipette"]
+    if folded(mark := row.get("exclude", "")) not in _NO:
+        reason = row.get("reason") or ("marked in the sheet" if folded(mark) in _YES else mark)
+        values["experiment.exclude"] = reason
+    return values
+
+
+def _number(cell: str, table: Table, where: str) -> tuple[float, str | None]:
+    found = _NUMBER.fullmatch(re.sub("[−–]", "-", folded(cell)).lstrip("'"))
+    if found is None:
+        raise PipetteError(
+            f'{where}: "{cell}" is not a number. Write it like 12.5, or leave it empty.'
+        )
+    grouped = re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", found[1])
+    if grouped and grouped[1] != table.decimal_mark:
+        raise PipetteError(
+            f'{where}: the mark in "{cell}" could set off thousands or decimals. '
+            "Write the number without it, or with another count of decimals."
+        )
+    return float(found[1].replace(",", ".")), found[2]
+
+
+@dataclass
+class _Finder:
+    """Finds the recording that a cell names, as it may have been typed or pasted."""
+
+    folder: Path
+
+    def matches(self, typed: str) -> list[Path]:
+        parts = [folded(part) for part in re.split(r"[\\/]+", typed.strip("\"' ")) if part != "."]
+        if not parts or (not parts[-1] and len(parts) == 1):
+            return []
+        exact = find_path(self.folder, typed)
+        if exact is not None:
+            return [exact.absolute()]
+        # With a folder left out or, in a path from another computer, with more in front.
+        depths = {}
+        for path in self._by_name.get(parts[-1], ()):
+            above = [folded(part) for part in path.relative_to(self.folder).parts[:-1]]
+            depth = min(len(above), len(parts) - 1)
+            pasted = len(above) >= len(parts) - 1 or re.match(r"[a-zA-Z]:|[\\/]", typed)
+            if pasted and above[len(above) - depth :] == parts[len(parts) - 1 - depth : -1]:
+                depths[path.absolute()] = (depth, len(above) == len(parts) - 1)
+        return [path for path, depth in depths.items() if depth == max(depths.values())]
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[Path]]:
+        index = defaultdict(list)
+        for folder, folders, files in walk(self.folder):
+            recordings = [file for file in files if file.suffix.lower() in READERS]
+            for path in (*(folder / name for name in folders), *recordings):
+                for name in {path.name, path.stem}:
+                    index[folded(name)].append(path)
+        return index

@@ -1,0 +1,165 @@
+"""What an experiment can show, worked out before it is done.
+
+The noise-free scan that the optics would give, with the noise that it would have, goes through
+the product's own search and fit. So the predictions are those of ``analyze``, without sampling.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipette_ca.arrays import FWHM_PER_SIGMA, Z_95, Array
+from pipette_ca.fit.pattern import fit_pattern
+from pipette_ca.imaging.line import Line
+from pipette_ca.law.power_fit import Point, fit_power
+from pipette_ca.response.axis import default_width_px
+from pipette_ca.scan.interior import BATH_DOUBT, Interior
+from pipette_ca.scan.profile import KERNEL_PX, Profile, covariance_band, smooth_sampler
+from pipette_ca.simulate.camera import stationary_photons
+from pipette_ca.simulate.experiment import ROW_UM, with_row
+from pipette_ca.simulate.rig import Rig
+from pipette_ca.theory.steady import influx_from_spacing, spacing_um
+from pipette_ca.theory.units import Medium
+from pipette_ca.threads import serial_linear_algebra
+
+#: Three periods must fit the stretch that calcium reaches.
+LONGEST_UM = ROW_UM / 3
+_SETTLING_S = 1.0
+# With this noise-free p the row is about 2 SD above the threshold, and so is nearly always found.
+_SURE_P = 1e-9
+_WIDEST_SHARE = 0.02
+_SPACINGS = 14
+# The lowest current stays above a threshold that was guessed a third too low.
+_LOWEST_OVER_THRESHOLD, _HIGHEST_OVER_THRESHOLD = 1.5, 12.0
+_CURRENTS = 5
+PIPETTE_COUNTS = (1, 2, 3, 5, 8)
+_TRIALS = 40
+
+
+@dataclass(frozen=True)
+class Prospect:
+    spacing_um: float
+    influx: float
+    #: Half the 95 % interval, as a share of the spacing; None if the row would not be found.
+    precision: float | None
+
+
+@dataclass(frozen=True)
+class Design:
+    pipettes: int
+    #: Half the 95 % interval on the exponent.
+    exponent_precision: float
+    #: How often that interval leaves out both 0 and −1, if the theory is right.
+    power: float
+
+
+@dataclass(frozen=True)
+class Outlook:
+    prospects: tuple[Prospect, ...]
+    currents_nA: tuple[float, ...]
+    at_currents: tuple[Prospect, ...]
+    designs: tuple[Design, ...]
+
+    @property
+    def resolved(self) -> list[Prospect]:
+        return [prospect for prospect in self.prospects if prospect.precision is not None]
+
+
+def prospect(rig: Rig, spacing: float) -> Prospect:
+    medium = Medium.of(rig.settings)
+    pattern = fit_pattern(_expected_scan(rig, spacing))
+    found, precision = pattern.spacing_um, None
+    if (
+        found is not None
+        and pattern.p_periodic < _SURE_P
+        and abs(found.value / spacing - 1) < _WIDEST_SHARE
+    ):
+        share = (found.high - found.value) / spacing
+        precision = share if share < _WIDEST_SHARE else None
+    return Prospect(
+        spacing, influx_from_spacing(spacing, medium.space_constant_um, medium.mobility), precision
+    )
+
+
+def _expected_scan(rig: Rig, spacing: float) -> Interior:
+    scene = with_row(rig.scene(angle_deg=6), spacing)
+    rest, bath, spots = stationary_photons(scene)
+    assert scene.on_s is not None and scene.off_s is not None
+    held = scene.off_s - scene.on_s
+    active_frames = max(held - _SETTLING_S, held / 3) / scene.frame_interval_s
+    rest_frames = scene.on_s / scene.frame_interval_s
+    read = (scene.read_noise_counts / scene.counts_per_photon) ** 2
+    line, pixel = Line.through(scene.line_px(16)), scene.pixel_size_um
+    distance = np.arange(math.floor(line.length), dtype=float)
+    sampler, _ = smooth_sampler(line, distance, default_width_px(pixel), np.ones(rest.shape, bool))
+    active = covariance_band(sampler, (rest + bath + spots + read) / active_frames)
+    resting = covariance_band(sampler, (rest + read) / rest_frames)
+    blur = math.hypot(rig.settings.optics.fwhm_um / FWHM_PER_SIGMA, pixel / math.sqrt(12))
+    profile, precise = (
+        Profile(
+            distance * pixel, sampler(spots), band, math.hypot(blur, KERNEL_PX * pixel)
+        ).doubted(BATH_DOUBT * sampler(bath))
+        for band in (active + resting, active)
+    )
+    return Interior(profile, precise, (scene.bath_fwhm_um / 2 + blur, math.inf))
+
+
+@serial_linear_algebra()
+def plan(rig: Rig, threshold_nA: float | None, scatter: float) -> Outlook:
+    """``scatter`` is the SD between recordings, as a share of the spacing."""
+    shortest = max(2.6 * rig.pixel_size_um, rig.settings.optics.fwhm_um)
+    spacings = np.geomspace(min(shortest, LONGEST_UM / 2), LONGEST_UM, _SPACINGS)
+    outlook = Outlook(tuple(prospect(rig, float(spacing)) for spacing in spacings), (), (), ())
+    if threshold_nA is None or len(outlook.resolved) < 2:
+        return outlook
+    medium = Medium.of(rig.settings)
+    densest, widest = (outlook.resolved[k].influx / medium.mobility for k in (1, -1))
+    low, high = max(widest, _LOWEST_OVER_THRESHOLD), min(densest, _HIGHEST_OVER_THRESHOLD)
+    if high < 1.2 * low:
+        return outlook
+    # Evenly in log(I − Ic), on which the exponent is a slope.
+    ratios = 1 + np.geomspace(low - 1, high - 1, _CURRENTS)
+    currents = np.unique([float(f"{threshold_nA * ratio:.2g}") for ratio in ratios])
+    expected = tuple(
+        prospect(
+            rig,
+            spacing_um(
+                medium.mobility * current / threshold_nA, medium.space_constant_um, medium.mobility
+            ),
+        )
+        for current in currents
+    )
+    designs = []
+    for count in PIPETTE_COUNTS:
+        designs.append(_design(currents, expected, count, scatter))
+        if count >= 3 and designs[-1].power >= 0.95:
+            break
+    return Outlook(outlook.prospects, tuple(currents.tolist()), expected, tuple(designs))
+
+
+def _design(
+    currents: Array, expected: tuple[Prospect, ...], pipettes: int, scatter: float
+) -> Design:
+    rng = np.random.default_rng(0)
+    usable = [
+        (i, p.spacing_um, p.precision / Z_95)
+        for i, p in zip(currents, expected, strict=True)
+        if p.precision
+    ]
+    widths, decided = [], 0
+    for _ in range(_TRIALS):
+        points = [
+            Point(
+                str(k),
+                current,
+                spacing * math.exp(rng.normal(0, math.hypot(scatter, error))),
+                error * spacing,
+            )
+            for k in range(pipettes)
+            for current, spacing, error in usable
+        ]
+        fit = fit_power(points, with_threshold=True)
+        widths.append(math.inf if fit is None else (fit.exponent.high - fit.exponent.low) / 2)
+        decided += fit is not None and fit.exponent.low > -1 and fit.exponent.high < 0
+    return Design(pipettes, float(np.median(widths)), decided / _TRIALS)

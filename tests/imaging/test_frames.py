@@ -1,0 +1,18 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import ROW, analyse
+
+from pipette_ca.imaging import frames
+
+
+def test_streaming_a_long_recording_changes_nothing(monkeypatch):
+    scene = replace(ROW, cosmic_rays=30, hot_pixels=5, drift_px_s=(0.5, 0.2))
+    kept = analyse(scene)
+    monkeypatch.setattr(frames, "_KEPT_PIXELS", 0)
+    monkeypatch.setattr(frames, "_CHUNK_PIXELS", 30_000)
+    streamed = analyse(scene)
+    assert streamed.flags == kept.flags
+    assert streamed.spacing_um == pytest.approx(kept.spacing_um, rel=1e-5)
+    np.testing.assert_allclose(streamed.pictures.kymograph, kept.pictures.kymograph, atol=0.2)

@@ -1,0 +1,364 @@
+"""A real viewer, driven as a user would. On Linux it needs a display, which make test gives it."""
+
+import os
+import subprocess
+import sys
+import threading
+from dataclasses import replace
+
+import builders as build
+import numpy as np
+import pytest
+from scenes import ROW, save, spaced
+from support import ROOT, missing
+
+import pipette_ca
+from pipette_ca.io.roi import line_to_bytes
+from pipette_ca.simulate.camera import filled, record
+
+# napari and its dependencies warn of their own deprecations; those of the plugin still fail.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::DeprecationWarning:(?!napari_pipette_ca|pipette_ca)"),
+]
+MOVIE = np.asarray(record(ROW, 0))
+PATIENCE_MS = 120_000
+
+
+@pytest.fixture
+def viewer(request):
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        missing("napari needs a display: run under xvfb-run, as make test does")
+    request.getfixturevalue("qtbot")
+    import napari
+
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def notes(viewer):
+    from napari.utils.notifications import notification_manager
+
+    messages = []
+
+    def keep(note):
+        messages.append(note.message)
+
+    notification_manager.notification_ready.connect(keep)
+    yield messages
+    notification_manager.notification_ready.disconnect(keep)
+
+
+@pytest.fixture
+def widget(viewer, notes):
+    return viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")[1]
+
+
+@pytest.fixture
+def settle(widget, qtbot):
+    def wait():
+        busy = (widget.fitting, widget.previews, widget.extras)
+        qtbot.wait(5)
+        qtbot.waitUntil(lambda: not any(work.busy for work in busy), timeout=PATIENCE_MS)
+        return widget.analysis and widget.analysis.result
+
+    yield wait
+    wait()
+
+
+@pytest.fixture
+def found(viewer, widget, settle, tmp_path):
+    """A dropped STK, after Find pipette."""
+    path = build.stk(tmp_path / "step_6nA.stk", MOVIE, size=(16, 100))
+    viewer.open(path, plugin="pipette-ca")
+    widget.buttons["find"].click()
+    settle()
+    return path
+
+
+def test_the_manifest_is_valid_and_the_reader_is_light_and_modest():
+    manifest = ROOT / "plugins/napari_pipette_ca/napari.yaml"
+    checked = subprocess.run(
+        [sys.executable, "-m", "npe2", "validate", "--imports", manifest],
+        capture_output=True,
+        text=True,
+    )
+    assert "valid!" in checked.stdout
+    script = (
+        "import sys; from napari_pipette_ca.reader import get_reader as g;"
+        "print(*(g(f'a.{e}') is not None for e in ('STK', 'sif', 'nd', 'tif')), 'numpy' in "
+        "sys.modules)"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", script]).split()
+        == [b"True"] * 3 + [b"False"] * 2
+    )
+
+
+def test_one_button_gives_the_commands_numbers(viewer, widget, found, notes):
+    image, result = viewer.layers[0], widget.analysis.result
+    assert not isinstance(image.data, np.ndarray)
+    assert (list(image.scale), [f"{unit:~}" for unit in image.units]) == (
+        [0.1, 0.16, 0.16],
+        ["s", "µm", "µm"],
+    )
+    assert result.row() == pipette_ca.analyze(found).row()
+    np.testing.assert_allclose(viewer.layers["axis"].data[0][0], ROW.tip_px[::-1], atol=0.1)
+    assert viewer.layers["axis"].edge_width == [pytest.approx(result.width_px)]
+    spots = [ROW.line_px(x)[1][::-1] for x in ROW.spots_um]
+    np.testing.assert_allclose(viewer.layers["spots"].data, spots, atol=0.2)
+    assert f"{result.spacing_um:.3f}" in widget.headline.text()
+    assert notes == []
+    assert widget.minimumSizeHint().height() < 600
+    assert viewer.window.geometry()[2:] == (1366, 768)
+
+
+def drag(qtbot, target, start, end, midway=lambda: None):
+    from qtpy.QtCore import QEvent, QPointF, Qt
+    from qtpy.QtGui import QMouseEvent
+    from qtpy.QtWidgets import QApplication
+
+    left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+    steps = [
+        (QEvent.Type.MouseMove, start, none, none),
+        (QEvent.Type.MouseButtonPress, start, left, left),
+    ]
+    steps += [
+        (QEvent.Type.MouseMove, place, none, left) for place in np.linspace(start, end, 4)[1:]
+    ]
+    for kind, place, button, held in (*steps, (QEvent.Type.MouseButtonRelease, end, left, none)):
+        if kind == QEvent.Type.MouseButtonRelease:
+            midway()
+        point = QPointF(*map(float, place))
+        QApplication.sendEvent(
+            target, QMouseEvent(kind, point, point, button, held, Qt.KeyboardModifier.NoModifier)
+        )
+        qtbot.wait(30)
+
+
+def test_dragging_the_lines_end_with_the_mouse(viewer, widget, found, settle, qtbot):
+    viewer.reset_view()
+    qtbot.wait(100)
+    canvas, camera = viewer.window._qt_viewer.canvas.native, getattr(viewer, "scene", viewer).camera
+
+    def on_screen(yx):
+        offset = (np.array(yx) * 0.16 - camera.center[1:]) * camera.zoom
+        return offset[::-1] + np.array([canvas.width(), canvas.height()]) / 2
+
+    def follows():
+        assert widget.plots.scan.get_xdata()[-1] == pytest.approx(9.3, abs=0.4)
+
+    drag(
+        qtbot,
+        canvas,
+        on_screen(viewer.layers["axis"].data[0][-1]),
+        on_screen(ROW.line_px(9.3)[1][::-1]),
+        follows,
+    )
+    result = settle()
+    assert (result.n_spots, len(viewer.layers["spots"].data)) == (4, 4)
+    assert result.spacing_um == pytest.approx(2, rel=0.01)
+
+
+def test_the_slider_is_a_cursor_and_the_window_is_dragged(viewer, widget, found, settle, qtbot):
+    viewer.dims.set_point(0, 1.5)
+    assert widget.plots.cursor_line.get_ydata()[0] == pytest.approx(1.5)
+    plots, before = widget.plots, widget.analysis.result
+    qtbot.wait(50)
+
+    def at(time_s):
+        x, y = plots.above.transData.transform((5, time_s)) / plots.device_pixel_ratio
+        return np.array([x, plots.height() - y])
+
+    drag(qtbot, plots, at(plots.span.extents[0]), at(2.35))
+    result = settle()
+    assert (result.stationary_start_s, result.stationary_stop_s) == pytest.approx(
+        (2.4, before.stationary_stop_s)
+    )
+    widget.buttons["window"].click()
+    assert settle().row() == before.row()
+
+
+def test_what_is_saved_gives_the_batch_the_same_numbers(viewer, widget, found, settle):
+    start, end = viewer.layers["axis"].data[0]
+    viewer.layers["axis"].data = [np.array([start, (start + end) / 2 + [0.7, 0], end])]
+    widget.band_px.setValue(8)
+    widget.plots.window_chosen.emit(2.0, 3.0)
+    widget.buttons["background"].click()
+    viewer.layers["background"].add_rectangles([[(38, 2), (46, 40)]])
+    widget.setup.edited.emit("optics.numerical_aperture", "1.1")
+    for name, occupancy in (("fmin", 0), ("fmax", 1)):
+        path = build.stk(found.parent / f"{name}.stk", filled(ROW, occupancy, 5, 1), size=(16, 100))
+        widget.setup.levels[name].choose(viewer.open(path, plugin="pipette-ca")[0])
+    settle()
+    widget.buttons["save"].click()
+    shown, batch = settle(), pipette_ca.analyze(found)
+    assert (shown.width_px, shown.stationary_start_s, len(batch.pictures.line_px)) == (8, 2.0, 3)
+    assert "uncalibrated" not in batch.flags
+    assert batch.settings["scan.background_px"]["value"] == pytest.approx([2, 38, 40, 46])
+    assert shown.row() == batch.row()
+    assert shown.scan.equals(batch.scan)
+
+
+@pytest.mark.parametrize("unit", ["um", "nm"])
+def test_a_line_is_right_when_the_layers_differ_in_scale_and_offset(viewer, widget, settle, unit):
+    viewer.add_image(MOVIE, scale=(0.1, 0.16, 0.16), translate=(0, 30, -7), units=("s", "um", "um"))
+    per_um = 1000 if unit == "nm" else 1
+    world = (np.array(ROW.line_px(14))[:, ::-1] * 0.16 + [30, -7]) * per_um
+    shapes = viewer.add_shapes(
+        [(world - [5, 9]) / [2, 3]],
+        shape_type="line",
+        scale=(2, 3),
+        translate=(5, 9),
+        units=(unit,) * 2,
+    )
+    widget.overlays.choice.choose(shapes)
+    result = settle()
+    assert (result.tip_x_px, result.tip_y_px) == pytest.approx(ROW.tip_px, abs=1e-3)
+    np.testing.assert_allclose(result.spots["position_um"], ROW.spots_um, atol=0.03)
+    spots = viewer.layers["spots"]
+    np.testing.assert_allclose(
+        spots.data_to_world(spots.data[0]),
+        np.multiply(ROW.line_px(2.3)[1][::-1], 0.16) + np.array([30, -7]),
+        atol=0.05,
+    )
+
+
+def test_a_tiff_from_another_reader_keeps_its_own_calibration(viewer, widget, settle, tmp_path):
+    path = save(tmp_path / "a_6nA.tif")
+    viewer.open(path, plugin="napari")
+    widget.buttons["find"].click()
+    assert settle().row() == pipette_ca.analyze(path).row()
+
+
+def test_the_sample_with_its_calibration_layers_and_protocol(
+    viewer, widget, settle, notes, tmp_path
+):
+    fmin, fmax, _ = viewer.open_sample("pipette-ca", "simulated")
+    widget.buttons["find"].click()
+    assert settle().flags[:2] == ("simulated", "uncalibrated")
+    widget.buttons["calcium"].click()
+    settle()
+    assert "no calibration" in notes[-1]
+    widget.setup.levels["fmin"].choose(fmin)
+    widget.setup.levels["fmax"].choose(fmax)
+    by_reference = settle().scan["calcium_uM"].max()
+    for name in ("sharpened", "calcium"):
+        widget.buttons[name].click()
+        settle()
+    assert viewer.layers["sharpened 7 nA (simulated)"].data.shape == (80, 56, 128)
+    assert 5 < np.nanpercentile(viewer.layers["[Ca] in µM, 7 nA (simulated)"].data[50], 90) < 100
+    region = viewer.add_shapes(
+        [[(17, 18), (21, 22)]], shape_type="rectangle", scale=(0.16, 0.16), units=("um",) * 2
+    )
+    widget.setup.levels["fmin"].choose(None)
+    widget.setup.levels["fmax"].choose(region)
+    assert settle().settings["calibration.fmax"]["value"] == pytest.approx(110, rel=0.15)
+    assert by_reference > 10
+    widget.setup.edited.emit("calibration.kd_uM", "20")
+    settle()
+    widget.save_protocol(tmp_path / "rig.toml")
+    widget.setup.edited.emit("calibration.kd_uM", "-1")
+    assert "impossible" in notes[-1]
+    widget.setup.edited.emit("calibration.kd_uM", "5")
+    widget.load_protocol(tmp_path / "rig.toml")
+    assert (
+        settle().settings["calibration.kd_uM"]["value"],
+        widget.setup.fields["calibration.kd_uM"].text(),
+    ) == (20, "20")
+
+
+def test_it_survives_what_cannot_be_analysed(viewer, widget, settle, notes):
+    for name in ("find", "window", "save", "background", "sharpened"):
+        widget.buttons[name].click()
+    assert len(notes) == 5
+    assert "There is no image" in notes[0]
+    viewer.add_image(np.zeros((20, 20, 3), np.uint8), rgb=True)
+    widget.buttons["find"].click()
+    assert "colour image" in notes[-1]
+    viewer.add_image(MOVIE[25])
+    widget.buttons["find"].click()
+    settle()
+    assert "Type it under Set-up" in notes[-1]
+    widget.setup.edited.emit("camera.pixel_size_um", "0.16")
+    widget.buttons["find"].click()
+    assert settle().spacing_um == pytest.approx(2, rel=0.01)
+    for line, complaint in (
+        ([(5, 5), (5, 5)], "no length"),
+        ([(-90, -90), (-50, -20)], "onto the image"),
+    ):
+        viewer.layers["axis"].data = [np.array(line, float)]
+        settle()
+        assert complaint in notes[-1]
+        assert widget.headline.text() == "No result."
+    viewer.layers.remove("axis")
+    widget.buttons["find"].click()
+    assert (settle().pattern, len(viewer.layers["axis"].data)) == ("periodic", 1)
+
+
+@pytest.mark.parametrize("then", ["move the line", "delete the image"])
+def test_a_stale_result_never_arrives(viewer, widget, found, settle, monkeypatch, qtbot, then):
+    gate, analyse, shown = threading.Event(), widget.session.analyse, []
+    monkeypatch.setattr(
+        widget.session, "analyse", lambda request: gate.wait(60) and analyse(request)
+    )
+    monkeypatch.setattr(widget.plots, "show_result", lambda result: shown.append(result.n_spots))
+    for length_um in (7.4, 9.4) if then == "move the line" else (7.4,):
+        viewer.layers["axis"].data = [np.array(ROW.line_px(length_um))[:, ::-1]]
+        qtbot.wait(20)
+    if then == "delete the image":
+        del viewer.layers[0]
+    gate.set()
+    settle()
+    assert shown == ([4] if then == "move the line" else [])
+
+
+def test_the_plots_follow_the_theme(viewer, widget):
+    from matplotlib.colors import to_rgb
+
+    for theme in ("light", "dark"):
+        viewer.theme = theme
+        ink, paper = (
+            np.mean(to_rgb(c))
+            for c in (widget.plots.scan.get_color(), widget.plots.figure.get_facecolor())
+        )
+        assert (paper - ink) * (1 if theme == "light" else -1) > 0.5
+
+
+def test_a_folder_is_run_cancelled_and_corrected(viewer, widget, settle, qtbot, tmp_path):
+    from napari_pipette_ca.launch import open_in
+
+    for current in (5, 6, 8, 11):
+        save(
+            tmp_path / f"step_{current}nA.tif",
+            replace(spaced(3.2 / (current - 3) ** 0.5), photons=400),
+            current,
+        )
+    (tmp_path / "step_8nA.roi").write_bytes(line_to_bytes([(60, 5), (150, 5)], 5))
+    open_in(viewer, tmp_path)
+    folder = viewer.window.add_plugin_dock_widget("pipette-ca", "Folder")[1]
+
+    def ended():
+        qtbot.waitUntil(lambda: not folder.running.busy, timeout=PATIENCE_MS)
+        return folder.verdict.text()
+
+    folder.run_button.click()
+    folder.cancel_button.click()
+    assert ended().startswith("Cancelled")
+    folder.run_button.click()
+    assert "cannot be tested" in ended()
+    assert (folder.progress.value(), folder.table.item(2, 3).text()) == (4, "line_off_image")
+    assert not folder.figure.label.pixmap().isNull()
+    untouched = tmp_path / "results/recordings/step_5nA.tif/result.json"
+    written = untouched.stat().st_mtime_ns
+    folder.table.cellClicked.emit(2, 0)
+    assert settle().tip_x_px == 60
+    viewer.layers["axis"].data = [np.array(ROW.line_px(14))[:, ::-1]]
+    settle()
+    widget.buttons["save"].click()
+    assert "the exponent is" in ended()
+    assert folder.experiment.law.threshold_law.exponent.value == pytest.approx(-0.5, abs=0.03)
+    assert folder.table.item(2, 1).text() == "periodic"
+    assert untouched.stat().st_mtime_ns == written

@@ -1,0 +1,39 @@
+"""Results and protocols from every released format still open. Never regenerate tests/stored."""
+
+import json
+import shutil
+
+import pytest
+from support import ROOT
+
+from pipette_ca import load_results
+from pipette_ca.settings.model import Settings
+from pipette_ca.settings.protocol import read_protocol
+
+STORED = ROOT / "tests" / "stored"
+
+
+def test_results_format_1(tmp_path, command):
+    out = shutil.copytree(STORED / "results_1", tmp_path / "out")
+    assert command("figure", out)[0] == 0
+    result = load_results(out)["step_6nA.tif"]
+    assert (result.pattern, result.current_nA, result.flags[0]) == ("periodic", 6, "simulated")
+    assert result.spacing_um == pytest.approx(2, rel=0.01)
+    assert result.pictures.kymograph.shape == (20, len(result.scan))
+    assert len(result.spots) == len(result.kinetics) - 1 == 5
+
+
+def test_results_of_a_newer_format_ask_for_an_upgrade(tmp_path, command):
+    out = shutil.copytree(STORED / "results_1", tmp_path / "out")
+    run = json.loads((out / "run.json").read_text()) | {"format_version": 99}
+    (out / "run.json").write_text(json.dumps(run))
+    code, _, errors = command("figure", out)
+    assert (code, "Upgrade pipette-ca" in errors) == (2, True)
+
+
+def test_protocol_format_1():
+    values = read_protocol(STORED / "protocol_1.toml")
+    settings = Settings().updated(values, "stored").flat()
+    assert len(values) == 29
+    for key, value in values.items():
+        assert json.loads(json.dumps(settings[key])) == value
