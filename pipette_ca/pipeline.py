@@ -24,7 +24,7 @@ from pipette_ca.theory.units import Medium
 
 
 def run_stages(recording: Recording, response: Response) -> Result:
-    """From ``find_response``'s first look to the result. A stage may raise ``NoPipette``."""
+    """``response`` is the first look, from response/change.py. May raise ``NoPipette``."""
     stack, times_s, microscope = recording.stack, recording.times_s, recording.microscope
     settings, wanted = recording.settings, recording.settings.scan
 
@@ -36,15 +36,15 @@ def run_stages(recording: Recording, response: Response) -> Result:
     course = time_course(frames, axis, response, timing.rest)
     window = stationary_window(course, timing, wanted.window_s, stack.name)
     bleaching = measure_bleaching(course, times_s, window.frames)
-    frames = frames.held_at(window.middle)
+    frames = frames.aligned_to(window.middle)
     means = average_frames(frames, window.frames, timing.rest)
     pipette = locate_pipette(means, axis, microscope)
 
     # What the pipette shows
     scan = take_scan(frames, means, pipette, bleaching, microscope.blur_px)
-    sharp = take_kymograph(frames, means, pipette, scan, bleaching, microscope)
+    deconvolved = take_kymograph(frames, means, pipette, scan, bleaching, microscope)
     references = overlay_references(recording.references, frames, means.active, pipette.line)
-    calcium = calibrate(scan, sharp, means, references, bleaching)
+    calcium = calibrate(scan, deconvolved, means, references, bleaching)
 
     # What that means
     pattern = fit_pattern(scan.interior)
@@ -52,8 +52,9 @@ def run_stages(recording: Recording, response: Response) -> Result:
     unsharpened = bleaching.undone(frames.sampled(scan.sampler))
     spots = follow_spots(unsharpened, scan.position_um, pipette, pattern, timing, window.frames)
 
+    # Each stage's record states its own columns and flags.
     return Result.of(
         [recording, frames, timing, window, bleaching, pipette, scan, calcium, pattern, models],
-        pictures=pictures_of(means, pipette, sharp, calcium, times_s),
-        **tables_of(scan, sharp, calcium, pattern, models, spots, times_s),
+        pictures=pictures_of(means, pipette, deconvolved, calcium, times_s),
+        **tables_of(scan, deconvolved, calcium, pattern, models, spots, times_s),
     )

@@ -100,7 +100,7 @@ def _references(stack: Stack, settings: Settings, levels: Mapping[str, Stack]) -
     source = settings.sources.get("calibration.fmin", stack.name)
     if fmin is not None and fmax is None and calibration.dynamic_range is None:
         raise PipetteError(
-            f"{source}: it gives fmin alone. Add fmax or dynamic_range under [calibration]."
+            f"{source}: it gives fmin alone. Add fmax, or dynamic_range under [calibration]."
         )
     if calibration.dynamic_range == 1 or (
         fmin is not None and np.array_equal(fmin, np.asarray(fmax))

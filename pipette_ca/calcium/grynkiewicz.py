@@ -31,6 +31,14 @@ def to_calcium(f: ArrayLike, fmin: ArrayLike, fmax: ArrayLike, kd_uM: float = 17
     """
     if not 0 < kd_uM < np.inf:
         raise PipetteError(f"kd_uM is {kd_uM}. Give the dye's Kd as a positive number of µM.")
+    shapes = [np.shape(own) for own in (f, fmin, fmax)]
+    try:
+        np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise PipetteError(
+            "F, Fmin and Fmax have the shapes {}, {} and {}, which do not broadcast. "
+            "Average each reference over its frames first.".format(*shapes)
+        ) from None
     if np.all(np.equal(fmin, fmax)):
         raise PipetteError("Fmin equals Fmax. Give the Ca-free and the Ca-saturated level.")
     bound = np.clip(occupancy(f, fmin, fmax), 0, _HIGHEST_OCCUPANCY)

@@ -27,7 +27,7 @@ def correct_drift(frames: Frames, on: range) -> Frames:
         halves[index % 2, group_of[index]] += frame
     times_s = frames.times_s
     shifts = measure_drift(halves, np.array([times_s[group].mean() for group in groups]), times_s)
-    return frames if shifts is None else frames.aligned(shifts).held_at(on[len(on) * 5 // 8])
+    return frames if shifts is None else frames.aligned(shifts).aligned_to(on[len(on) * 5 // 8])
 
 
 def measure_drift(halves: Array, image_times_s: Array, times_s: Array) -> Array | None:

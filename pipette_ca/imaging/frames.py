@@ -76,7 +76,7 @@ class Frames(Finding):
     def aligned(self, shifts: Array | None) -> "Frames":
         return replace(self, shifts=shifts)
 
-    def held_at(self, index: int) -> "Frames":
+    def aligned_to(self, index: int) -> "Frames":
         """The same frames, aligned to where the pipette is in this one."""
         return self if self.shifts is None else self.aligned(self.shifts - self.shifts[index])
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -38,7 +38,7 @@ class PowerFit:
     #: SD of the recordings about the law, as a share.
     scatter: float
     #: Columns: current, then the law and its band for a pipette of the mean scale.
-    curve: Array
+    curve: Array = field(repr=False)
 
 
 def fit_power(points: Sequence[Point], with_threshold: bool) -> PowerFit | None:

@@ -21,7 +21,7 @@ def tidy(table: Any) -> pd.DataFrame:
     if isinstance(table, str | Path):
         raise PipetteError(f"{table}: give a table, not a path. pandas.read_csv opens it.")
     try:
-        given = pd.DataFrame(table)
+        given = pd.DataFrame(getattr(table, "recordings", table))
     except (ValueError, TypeError) as error:
         raise PipetteError(f"This is no table ({error}). Give a DataFrame.") from None
     if lacking := [name for name in _NEEDED if name not in given]:

@@ -67,5 +67,5 @@ def read_run(out: Path) -> tuple[list[str], list[str]]:
     except (OSError, json.JSONDecodeError, UnicodeError, KeyError, TypeError):
         raise PipetteError(
             f"{out}: it holds no finished results, for {RUN} is missing or damaged. "
-            "Give the folder that pipette-ca analyze wrote with -o."
+            "Give the folder that pipette-ca analyze, or analyze_folder, wrote."
         ) from None

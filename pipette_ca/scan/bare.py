@@ -14,7 +14,7 @@ from pipette_ca.scan.profile import Profile
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 3000
 _ROUNDING_STEPS = 0.2  # positions this close to even ones were only printed with few digits
 _FINEST_SHARE = 1e-3  # of the range: a profile without noise still gets weights
-# A bath spot is so much brighter than the rest, has no spot of this share beyond it, and ends where
+# A bath spot is so much brighter than the rest. A blob has this share of the range, and ends where
 # its flank has this share of its steepest slope.
 _BATH_BRIGHTER, _SPOT_SHARE, _FOOT_SLOPE = 1.4, 0.15, 0.1
 _LEAST_LEFT = 0.1
@@ -65,23 +65,12 @@ class BareScan:
         return BareScan(self.x_um[kept], self.y[kept], self.measured[kept], errors)
 
     def clear_of_bath(self) -> "BareScan":
-        """Without the bath spot: the last blob at one end, if that outshines all the rest."""
+        """Without the bath spot, and without a spot that one of the ends cuts through."""
         light = ndimage.gaussian_filter1d(self.y, 1, mode="nearest")
-        light, order = light - light.min(), np.arange(len(light))
-        if light.argmax() > len(light) / 2:
-            light, order = light[::-1], order[::-1]
-        top = int(light.argmax())
-        earlier = signal.find_peaks(light[: top + 1], prominence=_SPOT_SHARE * light[top])[0]
-        # Its foot is where the fall first slackens, or turns into the next spot's rise.
-        fall = -np.diff(light[top:])
-        steepest = np.maximum.accumulate(fall)
-        fallen = light[top:-1] < light[top] / _BATH_BRIGHTER
-        feet = top + np.flatnonzero(fallen & (fall < _FOOT_SLOPE * steepest))
-        if earlier.size or not feet.size or len(light) - feet[0] < _FEWEST_SAMPLES:
+        first, after = (_past_end_spot(way - light.min()) for way in (light, light[::-1]))
+        if first == after == 0 or len(light) - first - after < _FEWEST_SAMPLES:
             return self
-        if light[top] < _BATH_BRIGHTER * light[feet[0] :].max():
-            return self
-        return self.between(*self.x_um[order[[feet[0], -1]]])
+        return self.between(self.x_um[first], self.x_um[-1 - after])
 
     def profile(self, blur_um: float, curve: Array | None = None, free: int = 0) -> Profile:
         """With the noise around a ``curve`` of ``free`` parameters, or else the least it can have.
@@ -108,6 +97,23 @@ class BareScan:
         return profile.doubted(~self.measured * np.ptp(self.y))
 
 
+def _past_end_spot(light: Array) -> int:
+    """The foot of the first blob, if that outshines all the rest or is cut off; else 0."""
+    padded = np.r_[0, light[: len(light) // 2 + 1]]
+    tops = signal.find_peaks(padded, prominence=_SPOT_SHARE * light.max())[0] - 1
+    if not tops.size:
+        return 0
+    top = int(tops[0])
+    # Its foot is where the fall first slackens, or turns into the next spot's rise.
+    fall = -np.diff(light[top:])
+    fallen = light[top:-1] < light[top] - _SPOT_SHARE * light.max()
+    feet = top + np.flatnonzero(fallen & (fall < _FOOT_SLOPE * np.maximum.accumulate(fall)))
+    if not feet.size or feet[0] > len(light) / 2:
+        return 0
+    cut_off = light[0] > light[top] / 2
+    return int(feet[0]) * (cut_off or light[top] > _BATH_BRIGHTER * light[feet[0] :].max())
+
+
 def _checked(
     position_um: ArrayLike, values: ArrayLike, errors: ArrayLike | None
 ) -> tuple[Array, Array, Array | None]:
@@ -123,9 +129,13 @@ def _checked(
             "Give one value for each position; average a kymograph over time first."
         )
     kept = np.flatnonzero(np.isfinite(x) & np.isfinite(y) & np.isfinite(sd))
-    kept = kept[np.argsort(x[kept])]
     if len(kept) < _FEWEST_SAMPLES:
         raise PipetteError(f"The profile has {len(kept)} values. Give {_FEWEST_SAMPLES} or more.")
+    kept = kept if x[kept[0]] < x[kept[-1]] else kept[::-1]
+    if np.diff(x[kept]).min() < 0:
+        raise PipetteError(
+            "The positions go back and forth. Give them in order, before the values."
+        )
     if not np.diff(x[kept]).all():
         raise PipetteError(
             "A position occurs twice. Give one profile, with more decimals if need be."

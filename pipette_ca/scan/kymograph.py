@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -25,6 +26,9 @@ class Kymograph:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
+
+    def __getitem__(self, key: Any) -> Array:
+        return self.values[key]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)

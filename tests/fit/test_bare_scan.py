@@ -10,7 +10,7 @@ from pipette_ca.theory import periodic_occupancy
 X = np.arange(120) * 0.16
 
 
-@pytest.mark.parametrize("start_um", [0, -2.5])
+@pytest.mark.parametrize("start_um", [0.75, 0, -2.5])
 @pytest.mark.parametrize("way", [1, -1])
 def test_a_profile_as_fiji_gives_it(start_um, way):
     line = [ROW.line_px(start_um)[1], ROW.line_px(15)[1]][::way]
@@ -54,6 +54,7 @@ def test_a_flat_profile_shows_nothing():
     [
         ((X, X[:-1]), "one value for each position"),
         ((X[:5], X[:5]), "16 or more"),
+        ((np.sin(X), X), "back and forth"),
         ((X // 1, X), "occurs twice"),
         ((X, ["a"] * 120), "Give a number"),
         ((X, X, -1), "negative"),
