@@ -1,4 +1,4 @@
-"""Rendering a scene: dye in a cone, through Airy optics, onto a noisy CCD."""
+"""Rendering a scene: dye in a cone, through Airy optics, onto a noisy camera."""
 
 import math
 from collections.abc import Iterator
@@ -9,6 +9,8 @@ from scipy import fft, ndimage, special
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
 from pipette_ca.io.stack import Stack
+from pipette_ca.simulate import effects
+from pipette_ca.simulate.readout import as_stored, read_out
 from pipette_ca.simulate.scene import Scene
 from pipette_ca.theory.optics import periodic_occupancy
 
@@ -29,68 +31,93 @@ class Light:
     #: What the smooth profile and then each spot add when stationary, and where they are.
     parts: Array
     parts_um: Array
+    shank: Array
+    #: What still multiplies the pipette once it is in its place, and the bath's own light.
+    laser: Array | float
+    background: Array
+
+    def seen(self, pipette: Array) -> Array:
+        """The unpadded frame, with the bath's background."""
+        frame = np.clip(pipette, 0, None) * self.laser + self.background
+        return frame[_PAD_PX:-_PAD_PX, _PAD_PX:-_PAD_PX]
 
 
 def light(scene: Scene) -> Light:
     along, across = _pipette_coordinates(scene)
-    step_um = scene.pixel_size_um / _FINE
-    radius = _TIP_RADIUS_UM + scene.taper * np.clip(along, 0, None)
+    step_um, stretch = scene.pixel_size_um / _FINE, scene.step_um / scene.pixel_size_um
+    radius = _TIP_RADIUS_UM + scene.taper * np.clip(along * stretch, 0, None)
     sigma = np.maximum(radius / 2, 0.7 * step_um)
     # Light per length grows as the radius: only the layer in focus counts.
     dye = radius / sigma * np.exp(-0.5 * (across / sigma) ** 2) * special.ndtr(along / step_um)
     dye[np.abs(across) > 5 * sigma] = 0
+    dye *= effects.bore(scene, along)
     lit = dye > 1e-9
-    optics = _Optics(scene, along.shape)
-    shapes = _occupancies(scene, along[lit])
+    optics, laser = _Optics(scene, along.shape), effects.illumination(scene, along, across, step_um)
+    along_px, across_px = (own[1::_FINE, 1::_FINE] for own in (along, across))
+    # The laser lights the dye before the optics blur it. But it cannot move with the pipette.
+    moves = effects.displacements(scene).any()
+    on_dye = 1.0 if moves else laser
+
+    def imaged(source: Array) -> Array:
+        return effects.defocused(scene, optics(source * on_dye), along_px)
+
     parts = []
-    for shape in shapes:
+    for shape in _occupancies(scene, along[lit] * stretch):
         part = np.zeros_like(dye)
         part[lit] = dye[lit] * shape * (scene.dynamic_range - 1)
-        parts.append(optics(part))
-    glass = optics(dye)
+        parts.append(imaged(part))
+    glass = imaged(dye)
     response = np.abs(sum(parts, np.zeros_like(glass))).max()
     scale = scene.photons / (response or glass.max() * max(scene.dynamic_range, 1))
     if scene.photons_at_um is not None:
-        ring = np.abs(along[1::_FINE, 1::_FINE] - scene.photons_at_um) < scene.pixel_size_um
+        ring = np.abs(along_px - scene.photons_at_um) < scene.pixel_size_um
         scale = scene.photons / (glass[ring].max() * max(scene.dynamic_range, 1))
     distance = np.hypot(along, across) / (scene.bath_fwhm_um / 2)
-    bath = optics(np.exp(-math.log(2) * np.minimum(distance, 9) ** scene.bath_order))
+    bath = optics(np.exp(-math.log(2) * np.minimum(distance, 9) ** scene.bath_order) * on_dye)
+    bath = ndimage.gaussian_filter(bath / bath.max(), effects.defocus_px(scene, 0))
+    bath += scene.plume * effects.plume_glow(along_px, across_px)
     debris = np.zeros_like(glass)
     if scene.debris_um:
-        specks = np.abs(along[..., None] - scene.debris_um).min(axis=-1)
-        debris = optics(np.exp(-0.5 * (specks**2 + across**2) / max(0.1, step_um) ** 2))
+        specks = np.abs(along[..., None] * stretch - scene.debris_um).min(axis=-1)
+        debris = imaged(np.exp(-0.5 * (specks**2 + across**2) / max(0.1, step_um) ** 2))
         debris *= scene.debris_brightness * scene.photons / debris.max()
+    seen_laser = optics(laser) if scene.fringes or scene.speckle else np.ones_like(glass)
     return Light(
-        scale * glass,
-        debris,
-        bath * scene.bath_brightness * scene.photons / bath.max(),
-        scale * np.reshape(parts, (len(parts), *glass.shape)),
-        np.array(([0.0] if scene.smooth else []) + list(scene.spots_um)),
+        glass=scale * glass,
+        debris=debris,
+        shank=scene.shank * scene.photons * effects.shank_glow(along_px, across_px),
+        bath=bath * scene.bath_brightness * scene.photons,
+        parts=scale * np.reshape(parts, (len(parts), *glass.shape)),
+        parts_um=np.array(([0.0] if scene.smooth else []) + list(scene.spots_um)),
+        laser=seen_laser if moves else 1.0,
+        background=scene.background_photons * seen_laser,
     )
 
 
 def expected_photons(scene: Scene) -> Iterator[Array]:
     """Each frame without noise."""
     shining = light(scene)
-    for time_s in scene.times_s:
+    heading = np.diff(scene.line_px(1), axis=0)[0]  # pixels for each µm
+    middle_s = scene.times_s.mean()
+    for time_s, moved, lamp in zip(
+        scene.times_s, effects.displacements(scene), effects.lamp(scene), strict=True
+    ):
         clocks = np.array([_clock(scene, time_s, x, swings=True) for x in shining.parts_um])
+        inside = np.tensordot(clocks, shining.parts, 1)
         dye = shining.glass + _clock(scene, time_s, 0.0, swings=False) * shining.bath
-        dye += np.tensordot(clocks, shining.parts, 1)
+        dye += shining.shank + _moved(inside, scene.creep_um_s * (time_s - middle_s) * heading)
         frame = dye * math.exp(-scene.bleaching_per_s * time_s) + shining.debris
-        if any(scene.drift_px_s):
-            moved = np.subtract(scene.tip_at(time_s), scene.tip_px)
-            frame = ndimage.shift(frame, moved[::-1], mode="nearest")
-        yield _seen(scene, frame)
+        yield lamp * (shining.seen(_moved(frame, moved)) + effects.bystanders(scene, time_s))
 
 
 def stationary_photons(scene: Scene) -> tuple[Array, Array, Array]:
     """The resting frame without noise, and what the bath spot and the pipette add to it."""
     shining = light(scene)
     bath, inside = (
-        _seen(scene, part) - scene.background_photons
+        shining.seen(part) - shining.seen(0 * part)
         for part in (shining.bath, shining.parts.sum(axis=0))
     )
-    return _seen(scene, shining.glass + shining.debris), bath, inside
+    return shining.seen(shining.glass + shining.debris), bath, inside
 
 
 def frames(scene: Scene, seed: int) -> Iterator[Array]:
@@ -106,7 +133,7 @@ def frames(scene: Scene, seed: int) -> Iterator[Array]:
         for _ in range(np.count_nonzero(struck == index)):
             y, x = rng.integers(height), rng.integers(width)
             extra[y : y + rng.integers(1, 3), x : x + rng.integers(1, 4)] += rng.uniform(300, 4000)
-        yield _read_out(scene, photons, rng, extra)
+        yield as_stored(scene, read_out(scene, photons, rng, extra), index)
 
 
 def record(scene: Scene, seed: int) -> Stack:
@@ -123,20 +150,14 @@ def record(scene: Scene, seed: int) -> Stack:
 def filled(scene: Scene, occupancy: float, count: int, seed: int) -> Array:
     """Frames of the scene's pipette with one occupancy throughout: 0 for Fmin, 1 for Fmax."""
     rng = np.random.default_rng(seed)
-    photons = _seen(scene, light(scene).glass * (1 + occupancy * (scene.dynamic_range - 1)))
-    return np.array([_read_out(scene, photons, rng) for _ in range(count)])
+    shining = light(scene)
+    dye = shining.glass * (1 + occupancy * (scene.dynamic_range - 1)) + shining.shank
+    photons = shining.seen(_moved(dye, -np.array(scene.jump_px)))
+    return np.array([read_out(scene, photons, rng) for _ in range(count)])
 
 
-def _seen(scene: Scene, padded: Array) -> Array:
-    return np.clip(padded[_PAD_PX:-_PAD_PX, _PAD_PX:-_PAD_PX], 0, None) + scene.background_photons
-
-
-def _read_out(
-    scene: Scene, photons: Array, rng: np.random.Generator, extra: Array | float = 0.0
-) -> Array:
-    counts = scene.counts_per_photon * rng.poisson(photons) + extra
-    counts += rng.normal(scene.bias_counts, scene.read_noise_counts, photons.shape)
-    return np.clip(counts.round(), 0, scene.full_scale_counts).astype(np.uint16)
+def _moved(image: Array, by_px: Array) -> Array:
+    return ndimage.shift(image, by_px[::-1], mode="nearest") if by_px.any() else image
 
 
 def _clock(scene: Scene, time_s: float, position_um: float, swings: bool) -> float:

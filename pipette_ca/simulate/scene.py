@@ -12,6 +12,18 @@ SpotShape = Literal["eq8b", "gaussian", "triangle", "skewed"]
 
 
 @dataclass(frozen=True)
+class Cell:
+    """A bright cell in the field, which bleaches and may flash."""
+
+    centre_px: tuple[float, float]
+    radius_um: float = 3.0
+    #: Over the brightest place inside the pipette.
+    brightness: float = 3.0
+    bleaching_per_s: float = 0.0
+    flash_s: float | None = None
+
+
+@dataclass(frozen=True)
 class Scene:
     """A conical pipette under a camera. Lengths are µm from the tip unless named px."""
 
@@ -82,9 +94,47 @@ class Scene:
     debris_um: tuple[float, ...] = ()
     debris_brightness: float = 0.8
 
+    # What a real rig adds. The light and the bore multiply the dye's brightness.
+    #: Fixes the speckle, the specks' paths, the shaking and the camera's own pattern.
+    rig_seed: int = 0
+    #: Relative amplitude, period in µm, and direction in degrees.
+    fringes: tuple[float, float, float] | None = None
+    #: Relative SD, and the σ of a grain in µm.
+    speckle: tuple[float, float] | None = None
+    #: Relative amplitude of the bore's cross-section, and its period in µm.
+    beads: tuple[float, float] | None = None
+    flicker: float = 0.0
+    #: The angle out of the focal plane, and the place on the pipette that is in focus.
+    tilt_deg: float = 0.0
+    focus_um: float = 6.0
+    #: Out-of-focus light from the shank at 18 µm, over the brightest place inside.
+    shank: float = 0.0
+    #: Dye that streams off the tip, over the bath spot's brightness.
+    plume: float = 0.0
+    #: SD of the tip's place from frame to frame, and its move (x, y) while the current flows.
+    shake_px: float = 0.0
+    jump_px: tuple[float, float] = (0.0, 0.0)
+    #: The row's speed along a pipette that stays put.
+    creep_um_s: float = 0.0
+    #: Bright specks that float through the bath.
+    motes: int = 0
+    cell: Cell | None = None
+    camera: Literal["ccd", "emccd", "scmos"] = "ccd"
+    #: A time stamp printed into the frames.
+    clock: bool = False
+    #: The width that an edge of zeros, as registration leaves, has grown to in the last frame.
+    zero_border_px: int = 0
+    #: Frames that the camera's buffer wrapped round.
+    slipped: tuple[int, ...] = ()
+
     @property
     def times_s(self) -> Array:
         return np.arange(self.shape[0]) * self.frame_interval_s
+
+    @property
+    def step_um(self) -> float:
+        """The length of pipette that one pixel shows."""
+        return self.pixel_size_um / math.cos(math.radians(self.tilt_deg))
 
     @property
     def pattern(self) -> str:
@@ -100,7 +150,7 @@ class Scene:
 
     def line_px(self, length_um: float) -> list[tuple[float, float]]:
         """The straight line from the tip into the pipette."""
-        angle, length = math.radians(self.angle_deg), length_um / self.pixel_size_um
+        angle, length = math.radians(self.angle_deg), length_um / self.step_um
         x, y = self.tip_px
         return [(x, y), (x + length * math.cos(angle), y + length * math.sin(angle))]
 
@@ -116,6 +166,7 @@ class Scene:
             "tip_x_px": self.tip_px[0],
             "tip_y_px": self.tip_px[1],
             "axis_angle_deg": self.angle_deg,
+            "tilt_deg": self.tilt_deg,
             "current_on_s": self.on_s,
             "current_off_s": self.off_s,
         }

@@ -7,6 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from pipette_ca.arrays import Array
+from pipette_ca.simulate.rig_variety import rig_effect, with_cell
 from pipette_ca.simulate.scene import Scene, SpotShape, even_row
 
 TROUBLES = (
@@ -27,21 +28,38 @@ TROUBLES = (
     "dye_dims",
 )
 CONTROLS = ("monotone", "hump", "plateau", "two_spots", "irregular", "even_debris", "nothing")
+#: What a real rig does to a true row.
+RIG = (
+    *("tilt", "defocus", "shank", "plume", "fringes", "speckle", "emccd", "scmos", "flicker"),
+    *("shake", "jump", "motes", "cell", "creep", "wide_bath", "three_spots", "clock"),
+    *("zero_border", "slip", "all"),
+)
+#: What draws spots on a smooth profile. Each is a kind as ``smooth_on_…`` and as ``row_on_…``.
+IMPOSTORS = ("fringes", "speckle", "beads", "scmos", "tilt", "jumping_beads", "motes")
+UNEVEN = ("scatter", "chirp")
 _LENGTH_UM = 18.0
 _BORDER_PX = 22
 
 
 def random_scene(kind: str, seed: int, **fixed: Any) -> Scene:
-    """An ``"ordinary"`` periodic scene, one of ``TROUBLES`` or one of ``CONTROLS``.
+    """An ``"ordinary"`` periodic scene, or one of the kinds that are listed above.
 
     ``fixed`` sets fields of the scene; a ``spacing_um`` among them lays out the row too.
     """
     rng = np.random.default_rng(seed)
     scene = _ordinary(rng, fixed.get("spacing_um"))
-    if kind != "ordinary":
+    profile, _, effect = kind.rpartition("_on_")
+    if profile == "smooth":
+        reach = np.exp(-np.linspace(0, 40, 401) / rng.uniform(4, 12))
+        scene = replace(scene, **_smooth(0.9 * reach), photons=_log_uniform(rng, 100, 800))
+    if profile or kind in RIG:
+        scene = replace(scene, **rig_effect(effect, scene, rng), rig_seed=seed)
+    elif kind in UNEVEN:
+        scene = replace(scene, **_uneven(kind, scene, rng))
+    elif kind != "ordinary":
         scene = replace(scene, **(_trouble if kind in TROUBLES else _control)(kind, scene, rng))
-    scene = replace(scene, **fixed)
-    return replace(_framed(scene, rng, kind == "bath_at_edge"), **fixed)
+    scene = _framed(replace(scene, **fixed), rng, kind == "bath_at_edge")
+    return replace(with_cell(scene, rng) if effect == "cell" else scene, **fixed)
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -121,9 +139,7 @@ def _control(kind: str, scene: Scene, rng: np.random.Generator) -> dict[str, Any
         "plateau": 1 / (1 + np.exp(np.minimum((x - rng.uniform(6, 13)) / rng.uniform(0.2, 1), 50))),
     }
     profiles["even_debris"] = profiles["hump"]
-    changes: dict[str, Any] = {"spots_um": (), "spacing_um": None, "spot_heights": ()}
-    if kind in profiles:
-        changes["smooth"] = tuple(zip(x.tolist(), (0.9 * profiles[kind]).tolist(), strict=True))
+    changes = _smooth(0.9 * profiles[kind] if kind in profiles else np.empty(0))
     if kind == "even_debris":
         changes |= _debris(rng)
     elif kind in ("two_spots", "irregular"):
@@ -135,6 +151,22 @@ def _control(kind: str, scene: Scene, rng: np.random.Generator) -> dict[str, Any
     elif kind not in profiles:
         raise KeyError(kind)
     return changes
+
+
+def _smooth(occupancy: Array) -> dict[str, Any]:
+    """A profile without spots, given evenly over the first 40 µm."""
+    points = zip(np.linspace(0, 40, len(occupancy)).tolist(), occupancy.tolist(), strict=True)
+    return {"spots_um": (), "spacing_um": None, "spot_heights": (), "smooth": tuple(points)}
+
+
+def _uneven(kind: str, scene: Scene, rng: np.random.Generator) -> dict[str, Any]:
+    """Gaps that vary by 12 % at random, or that grow or shrink steadily by as much."""
+    assert scene.spacing_um is not None
+    trend = rng.choice([-1, 1]) * np.linspace(-0.18, 0.18, len(scene.spots_um) - 1)
+    gaps = 1 + (trend if kind == "chirp" else rng.normal(0, 0.12, len(trend)).clip(-0.3, 0.3))
+    spots = scene.spots_um[0] + scene.spacing_um * np.r_[0, gaps.cumsum()]
+    shape = "gaussian" if scene.spot_shape == "eq8b" else scene.spot_shape
+    return {"spots_um": tuple(spots.tolist()), "spacing_um": None, "spot_shape": shape}
 
 
 def _uneven_gaps(rng: np.random.Generator, count: int) -> Array:
@@ -151,6 +183,7 @@ def _framed(scene: Scene, rng: np.random.Generator, at_edge: bool) -> Scene:
     length = max(_LENGTH_UM, max(scene.spots_um, default=0) + 3) / scene.pixel_size_um
     span = np.array([math.cos(angle), math.sin(angle)]) * length
     border = np.full(2, _BORDER_PX + abs(scene.curvature_per_um) * length * _LENGTH_UM / 2)
+    border += max(0.0, scene.bath_fwhm_um - 2.2) / scene.pixel_size_um
     behind = border.copy()
     if at_edge:
         behind[np.abs(span).argmax()] = rng.uniform(0.5, 3)

@@ -1,0 +1,58 @@
+"""From photons to the counts in a file: the sensor's noise, and what software does to a frame."""
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.simulate.scene import Scene
+
+_EM_GAIN = 8.0  # over the CCD's counts per photon
+_SPURIOUS_CHARGE = 0.02  # electrons a pixel and frame, from an EMCCD's clocking
+# An sCMOS sensor, in units of its read noise: offsets of columns, and of rows from frame to frame.
+_COLUMN_OFFSET, _ROW_NOISE = 1.3, 0.6
+_COLUMN_GAIN = 0.015
+# The seven strokes of a digit, as (top, bottom, left, right), and the ones that each digit lights.
+_STROKES = (
+    (0, 1, 0, 6),
+    (0, 5, 5, 6),
+    (4, 9, 5, 6),
+    (8, 9, 0, 6),
+    (4, 9, 0, 1),
+    (0, 5, 0, 1),
+    (4, 5, 0, 6),
+)
+_DIGITS = ("012345", "12", "01346", "01236", "1256", "02356", "023456", "012", "0123456", "012356")
+
+
+def read_out(
+    scene: Scene, photons: Array, rng: np.random.Generator, extra: Array | float = 0.0
+) -> Array:
+    """One frame. ``extra`` is counts that are no light."""
+    noise: Array | float = scene.read_noise_counts
+    if scene.camera == "emccd":
+        # Each electron is multiplied by an exponentially distributed gain.
+        electrons = rng.poisson(photons + _SPURIOUS_CHARGE)
+        counts = rng.gamma(electrons, _EM_GAIN * scene.counts_per_photon) + extra
+    else:
+        counts = scene.counts_per_photon * rng.poisson(photons) + extra
+    if scene.camera == "scmos":
+        chip, (height, width) = np.random.default_rng(scene.rig_seed), photons.shape
+        counts = counts * chip.normal(1, _COLUMN_GAIN, width)
+        counts += noise * chip.normal(0, _COLUMN_OFFSET, width)
+        counts += noise * rng.normal(0, _ROW_NOISE, (height, 1))
+        noise = noise * chip.lognormal(-0.2, 0.5, photons.shape)
+    counts += rng.normal(scene.bias_counts, noise, photons.shape)
+    full_scale = 2**16 - 1 if scene.camera == "emccd" else scene.full_scale_counts
+    return np.clip(counts.round(), 0, full_scale).astype(np.uint16)
+
+
+def as_stored(scene: Scene, frame: Array, index: int) -> Array:
+    if index in scene.slipped:
+        frame = np.roll(frame, frame.size // 3 + frame.shape[1] // 3)
+    if border := round(scene.zero_border_px * (index + 1) / scene.shape[0]):
+        frame[:border] = frame[:, -border:] = 0
+    if scene.clock:
+        for place, digit in enumerate(f"{index:04d}"):
+            for top, bottom, left, right in (_STROKES[int(k)] for k in _DIGITS[int(digit)]):
+                x = 2 + 8 * place
+                frame[2 + top : 2 + bottom, x + left : x + right] = scene.full_scale_counts
+    return frame
