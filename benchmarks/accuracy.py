@@ -19,39 +19,38 @@ import pandas as pd
 import peer
 from matplotlib.figure import Figure
 
-from pipette_ca import Experiment, analyze, read_stack
+from pipette_ca import analyze, read_stack
 from pipette_ca.io.stack import Stack
 from pipette_ca.report.style import WIDTH_IN, save, styled
 from pipette_ca.results.result import Result
-from pipette_ca.simulate import experiment
 from pipette_ca.simulate.bound import spacing_bound
-from pipette_ca.simulate.camera import record
-from pipette_ca.simulate.variety import CONTROLS, TROUBLES, random_scene
+from pipette_ca.simulate.camera import filled, record
+from pipette_ca.simulate.variety import CONTROLS, IMPOSTORS, RIG, TROUBLES, UNEVEN, random_scene
 from pipette_ca.threads import limit_threads
 
 CURRENTS_NA = (5.0, 7.0, 10.0, 14.0, 20.0)
-LAWS: dict[str, experiment.Response] = {
-    "true law": experiment.paper_response,
-    "flat": lambda scene, current, scale: experiment.with_row(scene, 1.8 * scale),
-    "1/I": lambda scene, current, scale: experiment.with_row(scene, 16 * scale / current),
-}
+#: These come with recordings of Fmin and Fmax, every other time.
+CALIBRATED = ("speckle", "beads", "jumping_beads")
 PHOTONS = (2, 4, 8, 16, 32, 64, 128)
 SPACINGS_UM = (0.45, 0.55, 0.7, 1.0, 1.5, 2.3, 3.5)
 
 
 def score(result: Result, truth: dict[str, Any]) -> dict[str, Any]:
     row = {
-        "right": result.pattern == truth["pattern"],
+        "right": result.pattern in truth["pattern"],
         "periodic": result.pattern == "periodic",
         "counted": result.n_spots == len(truth.get("spot_positions_um", ())),
         "tip": False,
+        "near": False,
         "bath": np.nan,
         "error": np.nan,
     }
     if result.tip_x_px is not None and "tip_x_px" in truth:
         off = math.hypot(result.tip_x_px - truth["tip_x_px"], result.tip_y_px - truth["tip_y_px"])
-        row["tip"] = off <= 1.5
+        row["tip"], row["near"] = off <= 1.5, off <= 2
         row["bath"] = abs((result.bath_fwhm_um or np.inf) / truth["bath_fwhm_um"] - 1)
+    if len(places := truth.get("spot_positions_um", ())) > 2:
+        row["gap"] = abs((result.mean_gap_um or np.inf) / np.diff(places).mean() - 1)
     if result.spacing_um and (true := truth.get("spacing_um")):
         row["error"] = abs(result.spacing_um / true - 1)
         row["covered"] = result.spacing_lo_um <= true <= result.spacing_hi_um
@@ -82,7 +81,10 @@ def simulated(job: tuple[str, str, int]) -> dict[str, Any]:
     group, kind, seed = job
     scene = random_scene(kind, seed)
     stack = record(scene, seed)
-    result, truth = analyze(stack), scene.truth()
+    given: dict[str, Any] = {"tilt_deg": scene.tilt_deg or None}
+    if kind.partition("_on_")[2] in CALIBRATED and seed % 2:
+        given |= {"fmin": filled(scene, 0, 20, seed + 1), "fmax": filled(scene, 1, 20, seed + 2)}
+    result, truth = analyze(stack, **given), scene.truth()
     if result.stationary_start_s is not None:
         middle = (result.stationary_start_s + result.stationary_stop_s) / 2
         truth["tip_x_px"], truth["tip_y_px"] = scene.tip_at(middle)
@@ -95,24 +97,8 @@ def simulated(job: tuple[str, str, int]) -> dict[str, Any]:
 def stored(job: tuple[str, Path, dict[str, Any]]) -> dict[str, Any]:
     group, path, truth = job
     stack = read_stack(path)
-    row = {"group": group, "kind": group}
+    row = {"group": group, "kind": "cell" if "cell" in str(path) or "real" in str(path) else group}
     return row | score(analyze(stack), truth) | score_script(stack, truth)
-
-
-def verdicts(job: tuple[str, int]) -> dict[str, Any]:
-    law, seed = job
-    results = [
-        analyze(record(scene, 100 * seed + index), pipette=pipette, current_nA=current)
-        for index, (pipette, current, scene) in enumerate(
-            experiment.series(seed, LAWS[law], CURRENTS_NA)
-        )
-    ]
-    two = [result for result in results if result.current_nA in CURRENTS_NA[::4]]
-    return {
-        "law": law,
-        "verdict": Experiment(results).law.verdict,
-        "two": Experiment(two).law.verdict,
-    }
 
 
 def detected(job: tuple[float, float, int]) -> bool:
@@ -170,6 +156,45 @@ def report(table: pd.DataFrame) -> None:
     markdown(rows)
 
 
+def report_rig(table: pd.DataFrame) -> None:
+    names = ("rig", "impostors", "on impostors", "uneven")
+    rig, impostors, rows, uneven = (table[table["group"] == group] for group in names)
+    cell = rig[rig["kind"] == "cell"]
+
+    def both(own: pd.DataFrame, measure: Callable[[pd.DataFrame, str], pd.Series]) -> list[str]:
+        return [percent(measure(own, prefix).mean()) for prefix in ("", "script_")]
+
+    def within(share: float) -> Callable[[pd.DataFrame, str], pd.Series]:
+        return lambda own, prefix: (own[f"{prefix}error"] <= share) & (own["near"] | bool(prefix))
+
+    markdown(
+        [
+            ("Measure", "pipette-ca", "The script"),
+            (
+                f"Rows on a real rig ({len(rig)}): within 1 %, tip within 2 px",
+                *both(rig, within(0.01)),
+            ),
+            (
+                "median spacing error",
+                *(percent(rig[f"{p}error"].fillna(np.inf).median(), 2) for p in ("", "script_")),
+            ),
+            ("95 % interval covers", percent(rig["covered"].dropna().mean()), "none"),
+            (f"of those, beside a cell ({len(cell)})", *both(cell, within(0.01))),
+            (
+                f"Impostors ({len(impostors)}): called periodic",
+                *both(impostors, lambda own, p: own[f"{p}periodic"]),
+            ),
+            ("named `localized`", percent(impostors["right"].mean()), "none"),
+            (f"True rows on those rigs ({len(rows)}): within 2 %", *both(rows, within(0.02))),
+            (
+                f"Uneven rows ({len(uneven)}): mean gap within 2 %",
+                percent((uneven["gap"] <= 0.02).mean()),
+                "none",
+            ),
+        ]
+    )
+
+
 def report_kinds(table: pd.DataFrame) -> None:
     rows = [
         ("Kind", "Recordings", "Right pattern", "Median error", "Within 2 %", "Interval covers")
@@ -181,14 +206,6 @@ def report_kinds(table: pd.DataFrame) -> None:
         shares = percent(own["right"].mean(), 0), percent(error, 2), percent(within, 0)
         rows.append((f"`{kind}`", len(own), *shares, percent(covers, 0)))
     markdown(rows)
-
-
-def report_laws(table: pd.DataFrame) -> None:
-    names = ("consistent", "undecided", "rejected")
-    groups = [(law, own["verdict"]) for law, own in table.groupby("law", sort=False)]
-    groups.append(("any of these, two currents", table["two"]))
-    rows = [(law, len(own), *(percent((own == n).mean(), 0) for n in names)) for law, own in groups]
-    markdown([("Truth", "Experiments", *names), *rows])
 
 
 def plot_detection(shares: np.ndarray, repeats: int, path: Path) -> None:
@@ -212,11 +229,13 @@ def stored_jobs(folder: Path) -> list[tuple[str, Path, dict[str, Any]]]:
     for file in sorted(folder.glob("*.truth.json")):
         case = file.name.removesuffix(".truth.json")
         for name, truth in json.loads(file.read_text()).items():
-            if "pattern" in truth:
+            if "pattern" in truth and "#" not in name:
                 group = "ordinary" if truth["pattern"] == "periodic" else "controls"
-                jobs.append(
-                    ("troubled" if case == "troubled" else group, folder / case / name, truth)
-                )
+                if case in ("rig", "real_background") and truth["spacing_um"]:
+                    group = "on impostors" if name.startswith("row_on") else "rig"
+                group = "uneven" if "gap_sd_um" in truth else group
+                group = case if case in ("troubled", "impostors") else group
+                jobs.append((group, folder / case / name, truth))
     return jobs
 
 
@@ -226,6 +245,7 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="share of the full run")
     parser.add_argument("--plot", type=Path, help="where to draw the limits of detection")
     parser.add_argument("--cases", type=Path, help="score these recordings instead")
+    parser.add_argument("--parts", nargs="*", default=["rig", "clean"], help="which tables")
     arguments = parser.parse_args()
     seeds = iter(range(arguments.seed, arguments.seed + 10**6))
 
@@ -234,16 +254,27 @@ def main() -> None:
 
     with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
         if arguments.cases:
-            report(pd.DataFrame(pool.map(stored, stored_jobs(arguments.cases))))
+            table = pd.DataFrame(pool.map(stored, stored_jobs(arguments.cases)))
+            report_rig(table)
+            report(table)
             return
-        jobs = [("ordinary", "ordinary", seed) for seed in some(500)]
-        jobs += [("troubled", kind, seed) for kind in TROUBLES for seed in some(40)]
-        jobs += [("controls", kind, seed) for kind in CONTROLS for seed in some(120)]
-        table = pd.DataFrame(pool.map(simulated, jobs))
-        report(table)
-        report_kinds(table)
-        experiments = [(law, seed) for law in LAWS for seed in some(100)]
-        report_laws(pd.DataFrame(pool.map(verdicts, experiments)))
+        parts = arguments.parts
+        if "rig" in parts:
+            jobs = [("rig", kind, seed) for kind in RIG for seed in some(25)]
+            jobs += [("impostors", f"smooth_on_{k}", seed) for k in IMPOSTORS for seed in some(60)]
+            lights = ("fringes", *CALIBRATED)
+            jobs += [("on impostors", f"row_on_{k}", seed) for k in lights for seed in some(40)]
+            jobs += [("uneven", kind, seed) for kind in UNEVEN for seed in some(40)]
+            table = pd.DataFrame(pool.map(simulated, jobs))
+            report_rig(table)
+            report_kinds(table)
+        if "clean" in parts:
+            jobs = [("ordinary", "ordinary", seed) for seed in some(300)]
+            jobs += [("troubled", kind, seed) for kind in TROUBLES for seed in some(20)]
+            jobs += [("controls", kind, seed) for kind in CONTROLS for seed in some(60)]
+            table = pd.DataFrame(pool.map(simulated, jobs))
+            report(table)
+            report_kinds(table)
         if arguments.plot:
             cells = [(p, s, seed) for p in PHOTONS for s in SPACINGS_UM for seed in some(12)]
             hits = np.reshape(list(pool.map(detected, cells)), (len(PHOTONS), len(SPACINGS_UM), -1))

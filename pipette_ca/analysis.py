@@ -35,6 +35,7 @@ def analyze(
     roi: str | Path | None = None,
     roi_name: str | None = None,
     width_px: float | None = None,
+    tilt_deg: float | None = None,
     window_s: tuple[float, float] | None = None,
     fmin: Source | None = None,
     fmax: Source | None = None,
@@ -74,6 +75,7 @@ def analyze(
         roi=roi,
         roi_name=roi_name,
         width_px=width_px,
+        tilt_deg=tilt_deg,
         window_s=window_s,
         psf_fwhm_um=psf_fwhm_um,
         **{key: level for key, level in given.items() if key not in levels},
@@ -90,13 +92,13 @@ def analyze(
 
 @serial_linear_algebra()
 def analyze_recording(recording: Recording, response: Response | None = None) -> Result:
-    """``response`` does not depend on the line, so it can be kept from one call to the next."""
+    """``response`` is the recording's own, if that is at hand."""
     response = response or recording.find_response()
     try:
         return run_stages(recording, response)
     except NoPipette:
         field = empty_field(response.active, recording.times_s)
-        return Result.of([recording], pattern="none", n_spots=0, pictures=field)
+        return Result.of([recording, response], pattern="none", n_spots=0, pictures=field)
 
 
 def _is_frames(level: Any) -> bool:

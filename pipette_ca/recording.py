@@ -11,11 +11,15 @@ from pipette_ca.arrays import Array
 from pipette_ca.calcium.levels import References
 from pipette_ca.errors import PipetteError
 from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.fill import without_fill
+from pipette_ca.imaging.flat_field import illumination
+from pipette_ca.imaging.line import Line
 from pipette_ca.imaging.microscope import Microscope
 from pipette_ca.imaging.psf import Psf, measured_psf, model_psf
 from pipette_ca.imaging.spikes import mean_without_cosmic_rays
 from pipette_ca.io.stack import Stack
 from pipette_ca.response.change import Response, find_response
+from pipette_ca.response.coarse import Coarse, coarse_look
 from pipette_ca.settings.from_files import completed, open_reference
 from pipette_ca.settings.model import DEFAULT_SOURCE, Level, Settings
 
@@ -37,7 +41,7 @@ class Recording(Finding):
         cls, name: str, stack: Stack, settings: Settings, levels: Mapping[str, Stack] | None = None
     ) -> "Recording":
         """``levels`` are frames that stand in for the settings' "fmin" and "fmax"."""
-        stack, settings = stack.without_infinities(), completed(settings, stack)
+        stack, settings = without_fill(stack.without_infinities()), completed(settings, stack)
         camera = settings.camera
         assert camera.pixel_size_um is not None and camera.frame_interval_s is not None
         times_s = np.arange(len(stack)) * camera.frame_interval_s
@@ -50,12 +54,19 @@ class Recording(Finding):
             psf=_psf(settings, camera.pixel_size_um, stack),
             iterations=settings.deconvolution.iterations,
             dark=0.0 if dark is None else dark,
+            light=_light(stack, settings, dark),
             saturation_counts=camera.saturation_counts,
         )
         return cls(name, stack, times_s, settings, microscope, references)
 
-    def find_response(self) -> Response:
-        return find_response(self.stack, self.microscope.pixel_size_um, self.dye_response)
+    def coarse_look(self) -> Coarse:
+        return coarse_look(self.stack, self.microscope.pixel_size_um)
+
+    def find_response(self, coarse: Coarse | None = None) -> Response:
+        """``coarse`` depends only on the pixel size, so it can be kept from call to call."""
+        points = self.settings.scan.line_px
+        line = None if points is None else Line.through(points)
+        return find_response(coarse or self.coarse_look(), self.dye_response, line)
 
     @property
     def dye_response(self) -> str:
@@ -122,6 +133,18 @@ def _level(level: Level | Stack | None, stack: Stack, settings: Settings) -> Arr
             "Record the references with the same region and binning."
         )
     return mean_without_cosmic_rays(frames)
+
+
+def _light(stack: Stack, settings: Settings, dark: Array | float | None) -> Array | None:
+    flat = _level(settings.camera.flat, stack, settings)
+    if not isinstance(flat, np.ndarray):
+        return None
+    if dark is None:
+        raise PipetteError(
+            f"{settings.sources['camera.flat']}: a flat field needs the dark level too. "
+            "Add dark under [camera], as a recording or as the camera's bias in counts."
+        )
+    return illumination(flat, dark, str(settings.camera.flat))
 
 
 def _psf(settings: Settings, pixel_size_um: float, stack: Stack) -> Psf:

@@ -29,7 +29,7 @@ def test_references_may_be_frames_images_stacks_or_paths(tmp_path):
     scans = [analyze(MOVIE, fmin=a, fmax=b, **RIG).scan["calcium_uM"] for a, b in forms]
     assert scans[0].notna().sum() > 50
     for scan in scans[1:]:
-        np.testing.assert_allclose(scan, scans[0], rtol=0.03, atol=0.01)
+        np.testing.assert_allclose(scan, scans[0], rtol=1e-3, atol=0.01)
 
 
 def test_numbers_calibrate_and_the_window_is_kept():

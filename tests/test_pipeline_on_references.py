@@ -63,3 +63,17 @@ def test_real_images(shared, analyzed, arguments, spacing_um, tolerance):
     row = analyzed(shared / "real" / name, *flags).iloc[0]
     assert (row["pattern"] == "periodic") == (tolerance > 0)
     assert row["spacing_um"] == pytest.approx(spacing_um, rel=tolerance, nan_ok=True)
+
+
+@pytest.mark.parametrize("case", ["rig", "impostors", "real_background"])
+def test_what_a_real_rig_adds(shared, analyzed, case):
+    table = analyzed(shared / "cases" / case)
+    truth = pd.read_json(shared / "cases" / f"{case}.truth.json").T.loc[table.index]
+    assert all(
+        found in right for found, right in zip(table["pattern"], truth["pattern"], strict=True)
+    )
+    rows = truth["spacing_um"].notna()
+    measured = table["spacing_um"].fillna(table["mean_gap_um"])
+    np.testing.assert_allclose(measured[rows], truth["spacing_um"][rows].astype(float), rtol=0.02)
+    for column in ("tip_x_px", "tip_y_px"):
+        np.testing.assert_allclose(table[column][rows], truth[column][rows].astype(float), atol=1)

@@ -30,7 +30,7 @@ class Calcium(Finding):
     saturated: Array | None = None
     sharpened_uM: Array | None = None
     kymograph_uM: Array | None = None
-    #: Whether the recording changes the other way than from Fmin to Fmax.
+    #: Whether the recording does not change from Fmin toward Fmax.
     swapped: bool = False
     shifted: bool = False
 
@@ -64,11 +64,12 @@ def calibrate(
     if plain is None or sharp_scan is None or sharp_band is None:
         return Calcium()
     inside = scan.interior
-    swapped = means.rest is not None and inside.responds and plain.contradict(inside.sign)
+    gain = bleaching.gain(means.active_frames)
+    unfit = plain.contradict(inside.sign) or plain.lie_beyond(gain * scan.fluorescence)
+    swapped = means.rest is not None and inside.responds and unfit
     plain, sharp_scan, sharp_band = (
         own.only(not swapped) for own in (plain, sharp_scan, sharp_band)
     )
-    gain = bleaching.gain(means.active_frames)
     return Calcium(
         scan_uM=plain.calcium_uM(gain * scan.fluorescence),
         saturated=plain.saturated(gain * scan.fluorescence),

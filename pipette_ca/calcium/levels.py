@@ -31,6 +31,11 @@ class Levels:
         """Whether a response of this sign runs from Fmax toward Fmin, as if they were swapped."""
         return bool(np.nansum(self.span) * sign < 0)
 
+    def lie_beyond(self, fluorescence: Array) -> bool:
+        """Whether none of a response even reaches Fmin."""
+        bound = occupancy(fluorescence, self.fmin, self.fmax)
+        return bool(np.isfinite(bound).any() and np.nanmax(bound) < 0)
+
     def calcium_uM(self, fluorescence: Array) -> Array:
         return to_calcium(fluorescence, self.fmin, self.fmax, self.kd_uM)
 

@@ -28,6 +28,10 @@ FrameInterval = Annotated[
 PsfFwhm = Annotated[
     float | None, Option(metavar="UM", parser=_decimal, help="Width of the optics' blur.")
 ]
+Tilt = Annotated[
+    float | None,
+    Option(metavar="DEG", parser=_decimal, help="The pipette's angle out of the focal plane."),
+]
 Channel = Annotated[int | None, Option(metavar="N", help="The channel to use, from 1.")]
 ZPlane = Annotated[int | None, Option(metavar="N", help="The z plane to use, from 1.")]
 Position = Annotated[int | None, Option(metavar="N", help="The stage position to use, from 1.")]

@@ -22,8 +22,6 @@ from pipette_ca.threads import serial_linear_algebra
 _USUAL_FWHM_STEPS = 2.0  # a camera is chosen to sample its optics about so finely
 _BASELINE_PIECES = 5
 _MOST_ROUNDS = 8
-# Other programs interpolate bilinearly, which draws a ripple on a thin, slanted pipette.
-_RIPPLE_SHARE = 0.015
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +34,8 @@ class ScanFit(Printed):
     spacing_um: float | None
     spacing_lo_um: float | None
     spacing_hi_um: float | None
+    mean_gap_um: float | None
+    gap_sd_um: float | None
     flags: tuple[str, ...]
     #: As ``spots.csv``.
     spots: pd.DataFrame
@@ -85,8 +85,9 @@ def fit_scan(
     inside = bare.clear_of_bath() if between_um is None else bare.between(*between_um)
     profile = _with_noise(inside, blur_um)
     whole = -math.inf, math.inf
-    tested = profile.doubted(_RIPPLE_SHARE * profile.y)
-    scan = Interior(tested, profile, whole, bath_responds=between_um is None and inside is not bare)
+    scan = Interior(
+        profile, profile, whole, bath_responds=between_um is None and inside is not bare
+    )
     return _laid_out(fit_pattern(scan), inside, profile)
 
 
@@ -125,6 +126,8 @@ def _laid_out(pattern: Pattern, bare: BareScan, profile: Profile) -> ScanFit:
         spacing_um=columns.get("spacing_um"),
         spacing_lo_um=columns.get("spacing_lo_um"),
         spacing_hi_um=columns.get("spacing_hi_um"),
+        mean_gap_um=columns.get("mean_gap_um"),
+        gap_sd_um=columns.get("gap_sd_um"),
         flags=in_order(pattern.flags),
         spots=pattern.spot_table(),
         scan=pd.DataFrame({"position_um": bare.x_um, "value": values, "error": sd, "fit": curve}),

@@ -14,6 +14,7 @@ from pipette_ca.scan.profile import KERNEL_PX
 
 # The share of the envelope's pull that counts as an error, where the heights follow it and not.
 _PULL_DOUBT = (0.25, 0.7)
+_DEFOCUS_DOUBT = 0.25  # of the pull that uneven focus has on the spots
 _SCATTER_CHANCE = 0.15  # spots that stray no more than noise makes them this often add no error
 
 
@@ -30,7 +31,7 @@ def _beat_error_um(row: Row, pixel_size_um: float) -> float:
 
 def spacing_interval(fit: Fit, error_um: float, index: Array, scale: float) -> Estimate:
     """The fit's error, widened by its misfit and by the spots' own scatter about the row."""
-    _, variance, noise, chi_square = about_line(fit.spots, index)
+    seen_um, variance, noise, chi_square = about_line(fit.spots, index)
     from_fit = error_um**2 * max(fit.spots.misfit, scale**2)
     from_spots = max(0.0, variance - noise * fit.spots.misfit) / np.sum((index - index.mean()) ** 2)
     # Heights can curve along the row by chance or under an envelope, and only an envelope pulls
@@ -38,6 +39,8 @@ def spacing_interval(fit: Fit, error_um: float, index: Array, scale: float) -> E
     share = _PULL_DOUBT[not fit.smooth_heights]
     from_fit += (share * fit.envelope_pull * fit.row.spacing_um) ** 2
     from_fit += _beat_error_um(fit.row, fit.profile.step_um) ** 2
+    if fit.profile.spread is not None:
+        from_fit += (_DEFOCUS_DOUBT * (seen_um - fit.row.spacing_um)) ** 2
     if special.chdtrc(len(index) - 2, chi_square / fit.spots.misfit) > _SCATTER_CHANCE:
         from_spots = 0.0
     total = from_fit + from_spots

@@ -49,7 +49,7 @@ def follow_spots(
     places = {}
     if pipette.bath is not None:
         sizes_px = pipette.bath_distance_px, pipette.bath.fwhm_px
-        places[0] = np.array(sizes_px, float) * pipette.pixel_size_um
+        places[0] = np.array(sizes_px, float) * pipette.step_um
     if (spots := pattern.spots) is not None:
         there = np.column_stack([spots.position_um, spots.fwhm_um])[pattern.present]
         places |= dict(enumerate(there, 1))

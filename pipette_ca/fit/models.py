@@ -41,7 +41,8 @@ def compare_models(scan: Interior, pattern: Pattern, medium: Medium) -> Models:
     curves, misfits = {}, {}
     for name, (curve, free) in fitted.items():
         curves[name] = np.full(len(scan.precise), np.nan)
-        curves[name][used] = scan.sign * curve
+        curves[name][used] = curve
+        curves[name] *= scan.sign * scan.ripple
         residual = profile.whiten(profile.y - curve)
         misfits[name] = float(residual @ residual) / max(1, len(profile) - free)
     spacing = pattern.spacing_um

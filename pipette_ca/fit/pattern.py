@@ -11,7 +11,9 @@ from pipette_ca.arrays import Array
 from pipette_ca.estimate import Estimate
 from pipette_ca.fit.columns import SPOT_COLUMNS
 from pipette_ca.fit.eq8b import Fit, fit_eq8b
-from pipette_ca.fit.evenness import Evenness, count_strays, evenness_of
+from pipette_ca.fit.evenness import EVEN_JITTER, Evenness, count_strays, evenness_of
+from pipette_ca.fit.gaps import gap_columns
+from pipette_ca.fit.impostor import drawn_by
 from pipette_ca.fit.interval import spacing_interval
 from pipette_ca.fit.search import (
     FEWEST_SPOTS,
@@ -23,7 +25,7 @@ from pipette_ca.fit.search import (
     trimmed,
     weigh,
 )
-from pipette_ca.fit.spots import Peaks, Spots, gaussian_spots, pick_peaks
+from pipette_ca.fit.spots import Peaks, Spots, at_their_tops, gaussian_spots, pick_peaks
 from pipette_ca.flags import Finding, raised
 from pipette_ca.scan.interior import Interior
 from pipette_ca.scan.profile import KERNEL_PX, Profile
@@ -35,6 +37,8 @@ _AT_REST_SD, _AT_REST_SHARE = 4.0, 0.7
 _CONTRAST_PER_HEIGHT = 0.65  # of a spot, as the search's filter sees it
 # However bright the scan, detail under this share of its range is not searched for spots.
 _FINEST_DETAIL = 0.002
+# Nor is a ripple of this share of the brightness: a sensor's gain, and interpolation, draw as much.
+_FINEST_RIPPLE = 0.015
 _DIM_SD = 10.0  # a spot's height over its error; under this the spacing is rarely good to 0.5 %
 _SHALLOW_SHARE = 0.25  # of the scan's height at the spots
 _POOR_CHI2 = 3.0
@@ -55,12 +59,15 @@ class Pattern(Finding):
     failure: str | None = None
     #: The scan's height at the spots.
     level: float = 0.0
+    #: Whether the light or the bore could have drawn the spots just as well.
+    may_be_light: bool = False
 
     @property
     def flags(self) -> set[str]:
         if self.fit is None or self.evidence is None or self.evenness is None:
-            return {self.failure} if self.failure else set()
+            return raised(may_be_light=self.may_be_light) | set(filter(None, [self.failure]))
         return raised(
+            may_be_light=self.may_be_light,
             dim=self.evidence.z / np.sqrt(len(self.present)) < _DIM_SD,
             shallow=self.evidence.contrast < _SHALLOW_SHARE * self.level,
             missing_spots=self.evenness.faults,
@@ -76,6 +83,7 @@ class Pattern(Finding):
             "jitter": self.evenness and self.evenness.jitter,
             "p_even": self.evenness and self.evenness.p_even,
         }
+        columns |= gap_columns(self.spot_table())
         if self.spacing_um is None or self.fit is None:
             return columns
         return columns | {
@@ -108,8 +116,18 @@ class Pattern(Finding):
 
 def fit_pattern(scan: Interior) -> Pattern:
     """Search the scan for an even row, fit Eq. 8b to it, and name what it shows."""
+    pattern = _named(scan)
+    if pattern.spots is None or pattern.present.sum() < FEWEST_SPOTS:
+        return pattern
+    cause = drawn_by(scan, pattern.spots.position_um[pattern.present])
+    if cause == "light":
+        return Pattern("localized", 1.0, None, np.zeros(0, bool), failure="drawn_by_light")
+    return replace(pattern, may_be_light=cause == "either" and scan.resting is not None)
+
+
+def _named(scan: Interior) -> Pattern:
     responds = scan.bath_responds or scan.responds
-    floor = np.full(len(scan.profile), _FINEST_DETAIL * np.ptp(scan.profile.y))
+    floor = np.hypot(_FINEST_DETAIL * np.ptp(scan.profile.y), _FINEST_RIPPLE * scan.profile.y)
     scan = replace(scan, profile=scan.profile.doubted(floor))
     peaks = pick_peaks(scan.profile, scan.between_um)
     rows, tried = search(scan.profile, scan.between_um)
@@ -134,6 +152,7 @@ def fit_pattern(scan: Interior) -> Pattern:
     evenness = evenness_of(spots, np.arange(len(spots)), 0)
     # That no even row fits uneven spots is no failure.
     failure = None if best.failure == "fit_failed" and not evenness.is_even else best.failure
+    spots = at_their_tops(scan.precise, spots)
     return Pattern("irregular", best.p_periodic, spots, present, evenness, failure=failure)
 
 
@@ -168,7 +187,7 @@ def _examine(scan: Interior, row: Row, peaks: Peaks, tried: int) -> Pattern:
         return refused
     strays = count_strays(peaks, fit.spots.position_um[present], row.spacing_um, evidence.contrast)
     evenness = evenness_of(fit.spots, np.flatnonzero(present), strays)
-    if not evenness.is_even:
+    if not evenness.is_even or _peaks_are_uneven(scan.precise, peaks, present.sum(), evenness):
         return refused
     if not fit.converged or fit.spacing_error_um is None:
         return replace(refused, failure="no_covariance" if fit.converged else "fit_failed")
@@ -186,6 +205,13 @@ def _examine(scan: Interior, row: Row, peaks: Peaks, tried: int) -> Pattern:
         spacing_um=spacing,
         level=float(np.median(np.interp(fit.row.positions_um, scan.profile.x_um, scan.profile.y))),
     )
+
+
+def _peaks_are_uneven(profile: Profile, peaks: Peaks, count: int, evenness: Evenness) -> bool:
+    """The fit distrusts a row's ends, so it can excuse a stray end spot. The plain peaks do not."""
+    if evenness.jitter < EVEN_JITTER / 2 or len(peaks) != count or evenness.faults:
+        return False
+    return not evenness_of(gaussian_spots(profile, peaks), np.arange(count), 0).is_even
 
 
 def _may_be_aliased(profile: Profile, row: Row, contrast: float) -> bool:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, signal
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
-from pipette_ca.scan.profile import KERNEL_PX, Profile, spline_basis
+from pipette_ca.scan.profile import KERNEL_PX, Profile
 
 # Noise alone spans about 5 SD between the lowest and the highest sample of a scan.
 _PROMINENCE_SD = 6.0
@@ -17,6 +17,7 @@ _PROMINENCE_SD = 6.0
 _SMALLEST_RELIEF = 0.3
 _SHARP_BLURS = 3.0
 _SMOOTHING_BLURS = (0.7, 1.6, 3.0)  # for spots as narrow as the optics allow, and wider ones
+_LEANING_SD, _MOST_LEAN = 1.5, 0.5
 _STEPS = 8
 # A step moves or stretches a spot by at most this share of its width. The fit ends when all steps
 # are under this share of their error.
@@ -98,9 +99,27 @@ def _flanks(smooth: Array, index: Array) -> Array:
 def gaussian_spots(profile: Profile, peaks: Peaks) -> Spots:
     """Gaussians on a smooth baseline, for spots that follow no model."""
     fwhm = np.maximum(peaks.fwhm_um, FWHM_PER_SIGMA * profile.blur_um)
-    baseline = spline_basis(profile.x_um, max(6 * np.median(fwhm), np.ptp(profile.x_um) / 40))
+    baseline = profile.background(max(6 * np.median(fwhm), np.ptp(profile.x_um) / 40))
     return place_spots(
         profile, peaks.position_um, fwhm, lambda u: np.exp(-4 * math.log(2) * u**2), baseline
+    )
+
+
+def at_their_tops(profile: Profile, spots: Spots) -> Spots:
+    """Gaussians sit at a spot's middle. Between unequal gaps a spot leans, and its top is aside."""
+    sigma = spots.fwhm_um / FWHM_PER_SIGMA
+    u = (profile.x_um[:, None] - spots.position_um) / sigma
+    # This shape changes neither height, place nor width, and moves the top by σ for each unit.
+    leaning = profile.whiten(spots.height * (u - u**3 / 1.5) * np.exp(-(u**2) / 2))
+    covariance = _inverse(leaning.T @ leaning)
+    lean = covariance @ leaning.T @ profile.whiten(profile.y - spots.curve)
+    # A lean that noise could have made is not taken.
+    share = np.clip(1 - _LEANING_SD**2 * np.diag(covariance) / (lean**2 + 1e-300), 0, 1)
+    return replace(
+        spots,
+        position_um=spots.position_um + sigma * share * lean.clip(-_MOST_LEAN, _MOST_LEAN),
+        position_covariance=spots.position_covariance
+        + covariance * np.outer(sigma * share, sigma * share),
     )
 
 

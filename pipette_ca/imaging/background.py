@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.imaging.blocks import median_in_time
 
 _MOST_PIXELS = 6000  # more adds nothing to a level or a plane
 _FEWEST_PIXELS = 30
@@ -45,7 +46,8 @@ def frame_levels(pixels: Array) -> Array:
     """The level of each frame from its background ``pixels`` (T, N), unmoved by cosmic rays."""
     if pixels.shape[1] == 0:
         return np.zeros(len(pixels), np.float32)
-    pixels = np.nan_to_num(pixels)
+    if not np.isfinite(pixels).all():
+        pixels = np.where(np.isfinite(pixels), pixels, median_in_time(pixels.T)[:, None])
     some = pixels[:, :: 1 + pixels.shape[1] // 256]
     middle = np.median(some, axis=1, keepdims=True)
     # At least a count, or whole counts with little noise would all be cut to their median.

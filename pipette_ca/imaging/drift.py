@@ -1,76 +1,118 @@
-"""Drift: measuring how the pipette moves in the image, and taking that out."""
+"""Drift and shaking: following the tip from frame to frame, and aligning the frames to it."""
+
+import math
 
 import numpy as np
-from scipy import fft, ndimage
-from skimage.registration import phase_cross_correlation
+from scipy import ndimage, special
 
 from pipette_ca.arrays import Array
+from pipette_ca.imaging.box import Box
 from pipette_ca.imaging.frames import Frames
+from pipette_ca.imaging.tracking import Track, track
 
 # A smaller movement within the averaged frames blurs less than the pixels do.
-_SMALLEST_DRIFT_PX = 0.25
+_SMALLEST_PX = 0.25
 _SIGNIFICANT_SD = 5.0
-_FINEST_PX = 0.03  # the step of the cross-correlation
-_MOST_IMAGES, _FEWEST_IMAGES = 8, 4
+# Aligning noise would make a pattern out of it. So frames are averaged until they can be placed
+# this well, and are followed one by one only where they move by so many errors.
+_COARSEST_ERROR_PX, _SHAKING_ERRORS = 0.4, 2.0
+_FEWEST_PLACES = 4
+_STRAY_MEDIANS = 3.5
+_REACH_UM = 3.0
+_MOST_PIXELS = 4_000_000
+_SLOW_CORRELATION = 0.6  # from one place to the next
 
 
-def correct_drift(frames: Frames, on: range) -> Frames:
-    """Align the frames, by the pattern that they show while the current is ``on``."""
-    formed = on[len(on) // 4 :]
-    count = min(_MOST_IMAGES, len(formed) // 2)
-    if count < _FEWEST_IMAGES:
-        return frames
-    groups = np.array_split(np.array(formed), count)
-    halves = np.zeros((2, count, *frames.shape), np.float32)
-    group_of = np.repeat(np.arange(count), [len(group) for group in groups])
-    for index, frame in enumerate(frame for chunk in frames.chunks(formed) for frame in chunk):
-        halves[index % 2, group_of[index]] += frame
-    times_s = frames.times_s
-    shifts = measure_drift(halves, np.array([times_s[group].mean() for group in groups]), times_s)
-    return frames if shifts is None else frames.aligned(shifts).aligned_to(on[len(on) * 5 // 8])
+def correct_drift(
+    frames: Frames, on: range, landmark: tuple[Array, float] | None, px_per_um: float
+) -> Frames:
+    """Align the frames, by what they show while the current is ``on``.
 
-
-def measure_drift(halves: Array, image_times_s: Array, times_s: Array) -> Array | None:
-    """Displacement (dy, dx) at ``times_s``, from images of one pattern; None if it stays put.
-
-    ``halves`` is (2, images, Y, X): each image twice, from the even and from the odd frames, so
-    that the two paths show the error. Aligning noise would make a pattern out of it.
-    Between the images the path is followed. Outside them a steady drift is carried on.
+    ``landmark`` is the bath spot's centre (x, y) in the whole frame, and its radius. The spots can
+    creep along a pipette that stays put, so they are followed only where there is no bath spot.
     """
-    smooth = ndimage.gaussian_filter(np.nan_to_num(halves), (0, 0, 1, 1), truncate=3)
-    # A pipette that runs off the image would otherwise pin the correlation to the border.
-    height, width = smooth.shape[2:]
-    smooth *= np.outer(_taper(height), _taper(width))
-    if not smooth.any(axis=(2, 3)).all():
-        return None
-    smooth /= np.abs(smooth).max()
-    spectra = fft.fft2(smooth, [fft.next_fast_len(size) for size in (height, width)])
-    middle = len(image_times_s) // 2
-    paths = -np.array([[_offset(half[middle], image) for image in half] for half in spectra])
-    paths -= paths.mean(axis=1, keepdims=True)
-    path = paths.mean(axis=0)
-    noise = max(_FINEST_PX, float(np.std(paths[0] - paths[1], axis=0, ddof=1).max()) / 2)
-    elapsed = image_times_s - image_times_s.mean()
+    reach = max(3, min(round(_REACH_UM * px_per_um), min(frames.shape) // 3))
+    box, window = _window(frames, landmark, reach)
+    formed, group = on[len(on) // 8 :], 1 + len(on) * window.size // _MOST_PIXELS
+    if len(formed) < _FEWEST_PLACES * group or min(frames.shape) < 8:
+        return frames
+    movie = _grouped(frames, box, formed, group)
+    times_s = _means_of(frames.times_s[formed], group)
+    while len(movie) >= _FEWEST_PLACES:
+        places = _followed(movie, window, reach)
+        if places.error_px < _COARSEST_ERROR_PX and places.found.sum() >= max(
+            _FEWEST_PLACES, len(movie) / 2
+        ):
+            shifts, motions = _motion(places, times_s, frames.times_s)
+            return frames.aligned(shifts, *motions).aligned_to(formed) if motions else frames
+        movie, times_s = _means_of(movie, 3), _means_of(times_s, 3)
+    return frames
+
+
+def _window(frames: Frames, landmark: tuple[Array, float] | None, reach: int) -> tuple[Box, Array]:
+    if landmark is None:
+        # A pipette that runs off the image would otherwise pin the match to the border.
+        inset = [np.minimum(np.arange(n), np.arange(n)[::-1]) for n in frames.shape]
+        window = np.outer(*(special.ndtr((own - reach / 2) / 2) for own in inset))
+        return Box(slice(0, frames.shape[0]), slice(0, frames.shape[1])), window
+    centre, radius = landmark[0] - frames.origin, landmark[1]
+    box = Box.around(centre[None], radius + reach + 3, frames.shape)
+    y, x = np.indices(box.shape) + (box.origin - centre)[::-1, None, None]
+    return box, special.ndtr(radius + 2.5 - np.hypot(x, y))
+
+
+def _grouped(frames: Frames, box: Box, within: range, group: int) -> Array:
+    movie = np.zeros((len(within) // group, *box.shape), np.float32)
+    every = (frame for chunk in frames.chunks(within[: len(movie) * group]) for frame in chunk)
+    for index, frame in enumerate(every):
+        movie[index // group] += box.cut(frame)
+    return np.nan_to_num(movie) / group
+
+
+def _means_of(values: Array, group: int) -> Array:
+    return values[: len(values) // group * group].reshape(-1, group, *values.shape[1:]).mean(axis=1)
+
+
+def _followed(movie: Array, window: Array, reach: int) -> Track:
+    """Against the median frame and then, if that was smeared, against the aligned one."""
+    some = slice(None, None, 1 + len(movie) // 32)
+    places = track(movie, np.median(movie[some], axis=0), window, reach)
+    if places.found.sum() < _FEWEST_PLACES or places.path[places.found].std(axis=0).max() < 0.5:
+        return places
+    moves = zip(movie[places.found][some], places.path[places.found][some], strict=True)
+    aligned = [ndimage.shift(frame, -shift, order=1, mode="nearest") for frame, shift in moves]
+    return track(movie, np.mean(aligned, axis=0), window, reach)
+
+
+def _motion(places: Track, at_s: Array, times_s: Array) -> tuple[Array, list[str]]:
+    """(dy, dx) at ``times_s``, and its kinds. Beyond the places a steady drift is carried on."""
+    path, at_s = _without_strays(places.path[places.found], at_s[places.found])
+    path, elapsed = path - path.mean(axis=0), at_s - at_s.mean()
     velocity = elapsed @ path / (elapsed @ elapsed)
-    wander = path - path.mean(axis=0) - np.outer(elapsed, velocity)
+    wander = path - np.outer(elapsed, velocity)
+    scatter = float(np.sqrt(np.mean(wander**2)))
+    error = max(places.error_px, scatter) / math.sqrt(elapsed @ elapsed)
     speed = float(np.hypot(*velocity))
-    steady = speed * np.sqrt(elapsed @ elapsed) > _SIGNIFICANT_SD * noise
-    steady &= speed * np.ptp(elapsed) > _SMALLEST_DRIFT_PX
-    wanders = np.abs(wander).max() > max(_SMALLEST_DRIFT_PX, _SIGNIFICANT_SD * noise)
-    if wanders:
-        typical = np.median(np.diff(path, axis=0) / np.diff(image_times_s)[:, None], axis=0)
-        beyond = times_s - np.clip(times_s, image_times_s[0], image_times_s[-1])
-        inside = np.column_stack([np.interp(times_s, image_times_s, axis) for axis in path.T])
-        return inside + np.outer(beyond, typical)
-    return np.outer(times_s, velocity) if steady else None
+    steady = speed > _SIGNIFICANT_SD * error and speed * np.ptp(elapsed) > _SMALLEST_PX
+    shifts, motions = np.outer(times_s, velocity), ["drift"] * bool(steady)
+    if scatter <= max(_SMALLEST_PX, _SHAKING_ERRORS * places.error_px):
+        return shifts, motions
+    slow = np.sum(wander[1:] * wander[:-1]) > _SLOW_CORRELATION * np.sum(wander**2)
+    if not steady and not slow:
+        shifts, wander = 0 * shifts, path
+    beyond = None if slow else 0
+    shifts += np.transpose([np.interp(times_s, at_s, own, beyond, beyond) for own in wander.T])
+    return shifts, [*motions, "drift" if slow else "shaking"]
 
 
-def _taper(size: int) -> Array:
-    from_edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
-    return np.sin(np.pi / 2 * np.minimum(from_edge / 6, 1)) ** 2
-
-
-def _offset(reference: Array, image: Array) -> Array:
-    return phase_cross_correlation(
-        reference, image, upsample_factor=32, space="fourier", normalization=None
-    )[0]
+def _without_strays(path: Array, at_s: Array) -> tuple[Array, Array]:
+    """Without the few places that a mote pulled far off the rest of the path."""
+    half = len(path) // 2
+    velocity = np.median(
+        (path[half : 2 * half] - path[:half]) / (at_s[half : 2 * half] - at_s[:half])[:, None],
+        axis=0,
+    )
+    off = path - np.outer(at_s, velocity)
+    distance = np.hypot(*(off - np.median(off, axis=0)).T)
+    kept = distance <= _STRAY_MEDIANS * np.median(distance) + _SMALLEST_PX
+    return path[kept], at_s[kept]

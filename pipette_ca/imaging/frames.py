@@ -11,6 +11,7 @@ from pipette_ca.arrays import Array, robust_mean, robust_sd
 from pipette_ca.errors import PipetteError
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.background import background_plane, frame_levels, quiet_pixels
+from pipette_ca.imaging.blocks import to_pixels
 from pipette_ca.imaging.box import Box
 from pipette_ca.imaging.line import Band
 from pipette_ca.imaging.microscope import Microscope
@@ -21,6 +22,7 @@ from pipette_ca.io.stack import Stack
 _MARGIN_UM = 4.5  # around the band: room for the bath spot, for drift and for background
 _WIDEST_MARGIN_PX = 100
 _CLEAR_OF_PIPETTE_UM = 2.5  # its halo reaches no further
+_LEAST_SHARE = 0.1  # of the frames: a pixel that is there in fewer has no mean
 _CHUNK_PIXELS = 1_000_000
 # Up to this size the cleaned frames are kept. Longer recordings are read again for each pass.
 _KEPT_PIXELS = 16_000_000
@@ -33,18 +35,25 @@ class Frames(Finding):
     stack: Stack
     times_s: Array
     box: Box
-    #: What is subtracted from every frame: the dark image and the background's plane.
-    offset: Array
+    #: The background's plane, which is subtracted from every frame.
+    plane: Array | float
     quiet: Array
     hot: tuple[Array, Array]
     noise_sd: float
     dark: Array
+    #: What the frames are divided by, for the whole frame, if there is a flat field.
+    light: Array | None
     saturation_counts: float | None
     #: The region that the user chose for the background, and its level in each frame.
     region: Box | None
     levels: Array | None
     #: Each frame is moved back by its (dy, dx).
     shifts: Array | None = None
+    #: What the shifts are for: "drift", "shaking" or "jump".
+    motions: frozenset[str] = frozenset()
+    #: For some frames, the blocks of ``block_px`` pixels that read as NaN.
+    hidden: dict[int, Array] = field(default_factory=dict)
+    block_px: int = 1
     #: Filled as frames are read: the number of spikes in each chunk, and what is kept.
     cosmic_rays: dict[int, int] = field(default_factory=dict)
     _kept: dict[int, Array] = field(default_factory=dict)
@@ -61,8 +70,7 @@ class Frames(Finding):
 
     @property
     def flags(self) -> set[str]:
-        return raised(
-            drift=self.shifts is not None,
+        return {*self.motions} | raised(
             hot_pixels=self.hot[0].size,
             cosmic_rays=any(self.cosmic_rays.values()),
         )
@@ -73,16 +81,25 @@ class Frames(Finding):
             return {}
         return {"drift_px": float(np.hypot(*np.ptp(self.shifts, axis=0)))}
 
-    def aligned(self, shifts: Array | None) -> "Frames":
-        return replace(self, shifts=shifts)
+    def aligned(self, shifts: Array | None, *motions: str) -> "Frames":
+        return replace(self, shifts=shifts, motions=self.motions.union(motions))
 
-    def aligned_to(self, index: int) -> "Frames":
-        """The same frames, aligned to where the pipette is in this one."""
-        return self if self.shifts is None else self.aligned(self.shifts - self.shifts[index])
+    def unsmoothed(self) -> "Frames":
+        """Aligned to whole pixels only. Interpolation would smooth the noise, and understate it."""
+        return self if self.shifts is None else self.aligned(self.shifts.round())
+
+    def hiding(self, blocks: dict[int, Array], block_px: int) -> "Frames":
+        return replace(self, hidden=blocks, block_px=block_px) if blocks else self
+
+    def aligned_to(self, frames: range) -> "Frames":
+        """The same frames, aligned to the pipette's mean place in these."""
+        if self.shifts is None:
+            return self
+        return self.aligned(self.shifts - self.shifts[frames].mean(axis=0))
 
     def like(self, reference: Array) -> Array:
         """A whole mean frame of another recording, cut and cleaned as these frames are."""
-        reference = (reference - self.dark).astype(np.float32)
+        reference = _evened(reference, None, self.dark, self.light)
         image = self.box.cut(reference).copy()
         mend_pixels(image, self.hot)
         if self.region is not None:
@@ -101,12 +118,21 @@ class Frames(Finding):
             if self.shifts is not None:
                 moves = zip(chunk, self.shifts[start:], strict=False)
                 chunk = np.array([undo_shift(frame, shift) for frame, shift in moves])
+            if any(start + k in self.hidden for k in range(len(chunk))):
+                chunk = np.array([self._hide(frame, start + k) for k, frame in enumerate(chunk)])
             if len(chunk):
                 yield chunk
 
-    def mean(self, frames: range) -> Array:
-        total = sum(chunk.sum(axis=0, dtype=float) for chunk in self.chunks(frames))
-        return np.asarray(total) / len(frames)
+    def mean(self, frames: range) -> tuple[Array, Array]:
+        """Each pixel's mean over the frames in which it is there, and their number."""
+        total, count = np.zeros((2, *self.shape))
+        for chunk in self.chunks(frames):
+            own = chunk.sum(axis=0, dtype=float)
+            there = np.isfinite(chunk) if np.isnan(own).any() else None
+            total += own if there is None else chunk.sum(axis=0, dtype=float, where=there)
+            count += len(chunk) if there is None else there.sum(axis=0)
+        count[count < _LEAST_SHARE * len(frames)] = np.nan
+        return total / count, count
 
     def sampled(self, sampler: Sampler, frames: range | None = None) -> Array:
         """The ``frames``, by default all, as (frames, samples)."""
@@ -127,14 +153,24 @@ class Frames(Finding):
         """One frame in the camera's own counts."""
         return self.stack.read(index, index + 1, self.box.rows)[0, :, self.box.columns]
 
+    def ever_hidden(self) -> Array:
+        if not self.hidden:
+            return np.zeros(self.shape, bool)
+        return to_pixels(np.any(list(self.hidden.values()), axis=0), self.block_px, self.shape)
+
+    def _hide(self, frame: Array, index: int) -> Array:
+        if index not in self.hidden:
+            return frame
+        return np.where(to_pixels(self.hidden[index], self.block_px, self.shape), np.nan, frame)
+
     def _cleaned(self, start: int, stop: int) -> Array:
         if start in self._kept:
             return self._kept[start]
         # A frame more on either side lets the chunk's own ends be checked for cosmic rays.
         first, last = max(0, start - 1), min(len(self.stack), stop + 1)
         raw = (c[:, :, self.box.columns] for _, c in self.stack.chunks(first, last, self.box.rows))
-        frames = np.concatenate([chunk.astype(np.float32) for chunk in raw])
-        frames -= self.offset
+        frames = _evened(np.concatenate(list(raw)), self.box, self.dark, self.light)
+        frames -= self.plane
         mend_pixels(frames, self.hot)
         if self.levels is None:
             frames -= frame_levels(frames.reshape(len(frames), -1)[:, self.quiet])[:, None, None]
@@ -161,7 +197,7 @@ def clean_frames(
     margin = band.width_px / 2 + max(room, 3 * len(microscope.psf.kernel) / 2 + 6)
     box = Box.around(band.line.points, margin, stack.shape)
     dark = np.broadcast_to(np.asarray(microscope.dark, np.float32), typical.shape)
-    image = box.cut(typical) - box.cut(dark)
+    image = _evened(box.cut(typical), box, dark, microscope.light)
     hot = find_hot_pixels(image, microscope.psf.sigma_px)
     mend_pixels(image, hot)
     clear = band.width_px / 2 + min(_CLEAR_OF_PIPETTE_UM * microscope.px_per_um, 0.6 * margin)
@@ -171,15 +207,23 @@ def clean_frames(
         stack=stack,
         times_s=times_s,
         box=box,
-        offset=box.cut(dark) if region else box.cut(dark) + background_plane(image, quiet),
+        plane=0.0 if region else background_plane(image, quiet),
         quiet=quiet,
         hot=hot,
         noise_sd=_noise_sd(stack, box),
         dark=dark,
+        light=microscope.light,
         saturation_counts=microscope.saturation_counts,
         region=region,
-        levels=None if region is None else _levels_in(region, stack, dark),
+        levels=None if region is None else _levels_in(region, stack, dark, microscope.light),
     )
+
+
+def _evened(counts: Array, box: Box | None, dark: Array, light: Array | None) -> Array:
+    """Float32 counts above the dark level, as even light would give them, within ``box``."""
+    cut = box.cut if box else np.asarray
+    above = np.subtract(counts, cut(dark), dtype=np.float32)
+    return above if light is None else above / cut(light)
 
 
 def _distance_from(band: Band, box: Box) -> Array:
@@ -199,10 +243,10 @@ def _region(corners_px: tuple[float, float, float, float], stack: Stack) -> Box:
     return region
 
 
-def _levels_in(region: Box, stack: Stack, dark: Array) -> Array:
+def _levels_in(region: Box, stack: Stack, dark: Array, light: Array | None) -> Array:
     chunks = (chunk[:, :, region.columns] for _, chunk in stack.chunks(rows=region.rows))
     return np.concatenate(
-        [frame_levels((c - region.cut(dark)).reshape(len(c), -1)) for c in chunks]
+        [frame_levels(_evened(c, region, dark, light).reshape(len(c), -1)) for c in chunks]
     )
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 from pipette_ca.arrays import Array
 from pipette_ca.imaging.clipping import clipped_pixels
 from pipette_ca.imaging.frames import Frames
-from pipette_ca.imaging.noise import measure_noise
+from pipette_ca.imaging.noise import Noise, measure_noise
 
 # Shot noise is taken from a smoothed image, or a pixel low by chance would get more weight for it.
 _SMOOTHING_PX = 0.7
@@ -28,6 +28,12 @@ class Means:
     active_variance: Array
     variance: Array
     clipped: Array
+    #: Pixels that were left out of some frames, because something crossed them.
+    crossed: Array
+    #: Of one frame.
+    noise: Noise
+    #: The flat field that the frames were divided by, if any.
+    light: Array | None
 
     @property
     def change(self) -> Array:
@@ -40,13 +46,15 @@ class Means:
 
 
 def average_frames(frames: Frames, window: range, rest: range) -> Means:
-    active, resting = frames.mean(window), frames.mean(rest) if rest else None
+    active, count = frames.mean(window)
+    resting, rest_count = frames.mean(rest) if rest else (None, count)
     noise = measure_noise(frames, window, active)
 
-    def variance(mean: Array, count: int) -> Array:
-        return noise.variance(ndimage.gaussian_filter(np.nan_to_num(mean), _SMOOTHING_PX)) / count
+    def variance(mean: Array, count: Array) -> Array:
+        smooth = ndimage.gaussian_filter(np.nan_to_num(mean), _SMOOTHING_PX)
+        return noise.variance(smooth) / np.nan_to_num(count, nan=1)
 
-    own = variance(active, len(window))
+    own = variance(active, count)
     return Means(
         origin=frames.origin,
         active=active,
@@ -54,6 +62,9 @@ def average_frames(frames: Frames, window: range, rest: range) -> Means:
         active_frames=window,
         rest_frames=rest,
         active_variance=own,
-        variance=own if resting is None else own + variance(resting, len(rest)),
+        variance=own if resting is None else own + variance(resting, rest_count),
         clipped=clipped_pixels(frames, window),
+        noise=noise,
+        light=None if frames.light is None else frames.box.cut(frames.light),
+        crossed=frames.ever_hidden(),
     )

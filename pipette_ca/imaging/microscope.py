@@ -15,6 +15,8 @@ class Microscope:
     iterations: int = 20
     #: The camera's counts without light: a number, or a whole frame.
     dark: Array | float = 0.0
+    #: The illumination, from a flat field, with a median of 1.
+    light: Array | None = None
     #: The camera's ceiling, if it was given.
     saturation_counts: float | None = None
 

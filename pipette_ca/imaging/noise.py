@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.imaging.blocks import mean_in_time
 from pipette_ca.imaging.frames import Frames
 
 # Noise-free images still get weights: no pixel is trusted beyond this share of the range.
@@ -30,11 +31,10 @@ def measure_noise(frames: Frames, window: range, mean: Array) -> Noise:
     """From frame to frame if there are enough, and else from the texture of their ``mean``."""
     if len(window) >= _FEWEST_FRAMES:
         some = window[-_MOST_FRAMES:][: _FEWEST_FRAMES + _MOST_PIXELS // mean.size]
-        # Before alignment, which would smooth the noise and so understate it.
-        movie = np.concatenate(list(frames.aligned(None).chunks(some)))
+        movie = np.concatenate(list(frames.unsmoothed().chunks(some)))
         steps = np.diff(movie, axis=0)
-        if robust_sd(steps[0]) > 0:
-            return noise_from_steps(movie.mean(axis=0), np.mean(steps**2, axis=0) / 2)
+        if robust_sd(steps[len(steps) // 2]) > 0:
+            return noise_from_steps(mean, mean_in_time(steps**2) / 2)
     texture = noise_from_texture(mean)
     return Noise(texture.floor * len(window), texture.gain * len(window))
 

@@ -80,7 +80,8 @@ def undo_shift(frame: Array, shift: Array) -> Array:
         base = np.arange(frame.shape[axis]) + whole - 1
         moved = np.zeros_like(frame)
         for tap, weight in enumerate(weights):
-            moved += weight * frame.take(base + tap, axis=axis, mode="clip")
+            if weight:
+                moved += weight * frame.take(base + tap, axis=axis, mode="clip")
         np.moveaxis(moved, axis, 0)[(source < -0.5) | (source > len(source) - 0.5)] = np.nan
         frame = moved
     return frame

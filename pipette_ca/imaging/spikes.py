@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
-from pipette_ca.arrays import PIXEL_VARIANCE, Array, robust_sd
+from pipette_ca.arrays import PIXEL_VARIANCE, SD_PER_MAD, Array, robust_sd
 from pipette_ca.io.stack import Stack
 
 # In noise SDs. Neither happens by chance in a day's pixels.
@@ -12,6 +13,9 @@ _HOT_SD = 6.0
 _COSMIC_SD = 8.0
 # A spot may wax by this share of its brightness for one frame without being a cosmic ray.
 _FASTEST_FLICKER = 0.5
+# From 1 pixel in 100 to 1 in 500 is one step, so ten more steps leave 1 in five billion.
+_TAIL_STEPS, _MOST_TAIL_SD = 10, 40.0
+_RING = np.array([(dy, dx) for dy in range(-2, 3) for dx in range(-2, 3) if dy or dx])
 _MOST_FRAMES_AVERAGED = 500
 _NEIGHBOURS = np.array([(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx])
 
@@ -64,12 +68,27 @@ def mend_cosmic_rays(frames: Array, noise_sd: float) -> Array:
     beside = np.empty_like(frames)
     np.maximum(frames[:-2], frames[2:], out=beside[1:-1])
     beside[0], beside[-1] = frames[1], frames[-2]
-    spikes = np.unravel_index(np.flatnonzero(frames - beside > _COSMIC_SD * noise_sd), frames.shape)
-    level = beside[spikes]
-    real = frames[spikes] - level > _COSMIC_SD * noise_sd + _FASTEST_FLICKER * np.abs(level)
-    t, y, x = (index[real] for index in spikes)
+    excess = frames - beside
+    # An EMCCD's noise has an exponential tail, so the limit is where that tail runs out.
+    common, rare = np.percentile(
+        np.nan_to_num(excess.ravel()[:: 1 + excess.size // 100_000]), [99, 99.8]
+    )
+    limit = max(
+        _COSMIC_SD * noise_sd, min(rare + _TAIL_STEPS * (rare - common), _MOST_TAIL_SD * noise_sd)
+    )
+    t, y, x = np.unravel_index(np.flatnonzero(excess > limit), frames.shape)
     before = np.where(t > 0, t - 1, 1)
     after = np.where(t < len(frames) - 1, t + 1, len(frames) - 2)
+    # Light, however it moves or flickers, changes the pixels around it too.
+    rows = np.clip(y[:, None] + _RING[:, 0], 0, frames.shape[1] - 1)
+    columns = np.clip(x[:, None] + _RING[:, 1], 0, frames.shape[2] - 1)
+    now, earlier, later = (frames[own[:, None], rows, columns] for own in (t, before, after))
+    unrest = np.median(np.abs(now - (earlier + later) / 2), axis=1) * SD_PER_MAD
+    # A noisy pixel, as an sCMOS sensor has many, strays in its other frames too.
+    own = np.median(np.abs(np.diff(frames[:, y, x], axis=0)), axis=0) * (len(frames) > 8)
+    least = np.maximum(limit, _COSMIC_SD * np.maximum(unrest, own))
+    real = excess[t, y, x] > least + _FASTEST_FLICKER * np.abs(beside[t, y, x])
+    t, y, x, before, after = (index[real] for index in (t, y, x, before, after))
     frames[t, y, x] = (frames[before, y, x] + frames[after, y, x]) / 2
     return t
 
@@ -81,5 +100,6 @@ def mean_without_cosmic_rays(stack: Stack) -> Array:
         return stack.mean()
     edges = np.linspace(0, count, 4).astype(int)
     low, middle, high = np.sort([stack.mean(*edges[k : k + 2]) for k in range(3)], axis=0)
-    struck = high - middle > _COSMIC_SD * (middle - low + np.nanmean(middle - low))
+    step = np.nan_to_num(middle - low)
+    struck = high - middle > _COSMIC_SD * (ndimage.uniform_filter(step, 5) + step.mean())
     return (low + middle + np.where(struck, middle, high)) / 3

@@ -15,6 +15,9 @@ _CORRECTIONS = {
     "hot_pixels": "hot pixels were replaced",
     "cosmic_rays": "cosmic rays were removed",
     "drift": "drift was corrected",
+    "shaking": "frames were aligned one by one",
+    "jump": "a jump of the pipette was corrected",
+    "crossed": "pixels that something crossed were left out",
     "bleaching": "bleaching was corrected",
     "clipped": "clipped pixels were given no weight",
     "dark_frames": "frames without illumination were left out",
@@ -23,7 +26,7 @@ _ASSUMED = {"numerical_aperture": 0.95, "emission_nm": 650}
 
 
 def _value(result: Result, name: str) -> Any:
-    return result.settings[name]["value"]
+    return result.settings.get(name, {}).get("value")
 
 
 def _count(number: int, thing: str) -> str:
@@ -83,7 +86,8 @@ def _calibration(result: Result) -> str:
 def _background(result: Result) -> str:
     dark = "the dark level and " if _value(result, "camera.dark") is not None else ""
     place = "in a chosen region" if _value(result, "scan.background_px") else "beside the pipette"
-    return f"{dark}the background {place}"
+    flat = ", with a flat-field correction" if _value(result, "camera.flat") else ""
+    return f"{dark}the background {place}{flat}"
 
 
 def methods(results: Sequence[Result], law: Law) -> str:
@@ -140,7 +144,12 @@ def _scanning(results: Sequence[Result]) -> list[str]:
         f"The optics were described by {_varied(results, _psf)}.",
         f"Kymographs and insets were {_varied(results, _sharpening)}.",
         f"Fluorescence was {_varied(results, _calibration)}.",
-        f"All tests and fits used the unsharpened counts, {rest}.",
+        f"All tests and fits used the unsharpened counts, {rest}"
+        + ", divided by Fmax − Fmin where those were recorded"
+        * any(isinstance(_value(r, "calibration.fmax"), str) for r in results)
+        + ".",
+        "Lengths are along the pipette, allowing for its tilt." * any(r.tilt_deg for r in results),
+        "Spots that the resting pipette showed too were put down to the light or the bore.",
         "A scan was called periodic if a matched search found three or more spots at "
         f"p < {SIGNIFICANCE:g}, Bonferroni-corrected for the search, that kept to even places "
         f"within {100 * EVEN_JITTER:g} % of the spacing plus noise or, in long rows, far better "

@@ -20,7 +20,7 @@ def upright(result: Result) -> float:
 
 
 def extent_um(result: Result) -> tuple[float, float]:
-    x, half = result.scan["position_um"], (result.pixel_size_um or 0) / 2
+    x, half = result.scan["position_um"], result.step_um / 2
     return float(x.iloc[0] - half), float(x.iloc[-1] + half)
 
 
@@ -87,7 +87,9 @@ def draw_scan(axes: Axes, result: Result, colour: str = DATA) -> None:
 
 def spacing_text(result: Result) -> str:
     if result.spacing_um is None or result.spacing_hi_um is None:
-        return result.pattern or result.status
+        if result.mean_gap_um is None:
+            return result.pattern or result.status
+        return f"{result.pattern}, gaps {result.mean_gap_um:.2f} ± {result.gap_sd_um:.2f} µm"
     half = result.spacing_hi_um - result.spacing_um
     digits = int(np.clip(np.ceil(-np.log10(half)) + (f"{half:e}"[0] == "1"), 0, 5))
     return f"λ = {result.spacing_um:.{digits}f} ± {half:.{digits}f} µm"

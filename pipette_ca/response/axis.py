@@ -5,22 +5,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.arrays import Array, runs_of
 from pipette_ca.errors import PipetteError
+from pipette_ca.imaging.box import Box
 from pipette_ca.imaging.line import Band, Line, on_image
 from pipette_ca.imaging.microscope import Microscope
+from pipette_ca.imaging.sampling import straightened
 from pipette_ca.response.change import NoPipette, Response
 from pipette_ca.response.ridge import aim, centred, extent, significance
-from pipette_ca.response.tip import first_blob, tip_score
+from pipette_ca.response.tip import first_blob, tip_score, widest_place
 from pipette_ca.settings.model import Scan
 
 FEWEST_SAMPLES = 8
 _USUAL_WIDTH_UM = 0.9  # holds the tip's light, and little more of the bath's noise
-_SMOOTHING_UM = 0.25
 _SEED_SD = 6.5  # to believe in a response, in noise SDs of the smoothed image
-_SHADING_UM = 10.0  # the illumination changes over more than this, and a pipette is narrower
+_SEED_REACH_UM = 2.0
 # The axis goes on past the response, for the baseline and for spots too faint to see one by one.
 _MARGIN_UM, _MARGIN_FACTOR, _SHORTEST_UM = 4.0, 1.25, 16.0
+_NARROWEST_BATH_UM, _WIDEST_BATH_UM = 0.7, 6.0
+_FAINTEST_BATH = 0.3  # of the spots inside, to follow the bath spot and not them
 _EDGE_UM = 0.7  # the least distance from the image's edge
 
 
@@ -31,6 +34,8 @@ class Axis(Band):
     bent: bool = False
     #: Whether the user drew it.
     given: bool = False
+    #: (x, y) of a strong part of the response, from which it was found.
+    seed_px: Array | None = None
 
 
 def default_width_px(pixel_size_um: float) -> float:
@@ -42,27 +47,55 @@ def choose_axis(response: Response, microscope: Microscope, wanted: Scan, name: 
     if wanted.line_px is not None:
         line = _checked(Line.through(wanted.line_px), response.active.shape, name)
         axis = Axis(line, default_width_px(microscope.pixel_size_um), given=True)
-    elif (found := find_axis(response.change, response.rest, microscope)) is not None:
+    elif (
+        found := find_axis(
+            response.change, response.rest, microscope, response.place_px, response.foreign
+        )
+    ) is not None:
         axis = found
     else:
         raise NoPipette
     return replace(axis, width_px=wanted.width_px or axis.width_px)
 
 
-def find_axis(change: Array, rest: Array | None, microscope: Microscope) -> Axis | None:
-    """The axis of the response, helped by the faint pipette at rest; None if nothing stands out."""
-    px_per_um, psf_px = microscope.px_per_um, microscope.psf.sigma_px
-    sigma = max(1.0, _SMOOTHING_UM * px_per_um)
-    signal = significance(change, sigma, psf_px)
-    strength = np.abs(signal) if rest is not None else signal
-    if strength.max() < _SEED_SD or min(change.shape) < FEWEST_SAMPLES:
+def landmark_of(axis: Axis, change: Array, px_per_um: float) -> tuple[Array, float] | None:
+    """The bath spot's rough centre (x, y) and radius, if there is one that can be followed."""
+    near = widest_place(change, axis.line, px_per_um) if axis.given else 0.0
+    if near is None:
         return None
-    glass = np.zeros_like(signal)
-    if rest is not None:
-        glass = significance(_without_shading(rest, px_per_um), sigma, psf_px)
-    # Capped, so that a broad place wins over a bright speck; brightness only breaks ties.
-    broad = ndimage.uniform_filter(np.minimum(strength, 10 * _SEED_SD) + 0.01 * strength, 3)
-    seed = np.array(np.unravel_index(broad.argmax(), broad.shape)[::-1], dtype=float)
+    across = np.arange(-_WIDEST_BATH_UM * px_per_um, _WIDEST_BATH_UM * px_per_um)
+    cut = np.abs(straightened(change, axis.line, near + np.arange(-1.0, 2), across).mean(axis=0))
+    ridge = straightened(np.abs(change), axis.line, np.arange(axis.line.length), np.zeros(1))
+    middle = len(across) // 2
+    (run,) = [own for own in runs_of(cut >= cut[middle] / 2) if middle in own]
+    if (
+        cut[middle] < _FAINTEST_BATH * np.percentile(ridge, 95)
+        or len(run) < _NARROWEST_BATH_UM * px_per_um
+    ):
+        return None
+    return axis.line.at(np.array([near]))[0][0], len(run) / 2
+
+
+def find_axis(
+    change: Array,
+    rest: Array | None,
+    microscope: Microscope,
+    near_px: Array | None = None,
+    foreign: Array | None = None,
+) -> Axis | None:
+    """The axis of the response at ``near_px``, or else of the strongest. None if it is too faint.
+
+    The faint pipette at rest helps. Past the response, the axis stops short of ``foreign`` pixels.
+    """
+    px_per_um = microscope.px_per_um
+    if min(change.shape) < FEWEST_SAMPLES:
+        return None
+    signal = significance(change, microscope)
+    glass = np.zeros_like(signal) if rest is None else significance(rest, microscope)
+    strength = np.abs(signal) if rest is not None else signal
+    seed = _seed(strength, near_px, px_per_um)
+    if seed is None:
+        return None
     line, bent = aim(strength, glass, seed, px_per_um), False
     for may_bend in (False, True, True, True):
         line, bent = centred(line, signal, glass, seed, px_per_um, may_bend)
@@ -74,11 +107,29 @@ def find_axis(change: Array, rest: Array | None, microscope: Microscope) -> Axis
     end = start + inward * max(
         length + _MARGIN_UM * px_per_um, _MARGIN_FACTOR * length, _SHORTEST_UM * px_per_um
     )
+    if foreign is not None:
+        past = np.linspace(stop, end, 50)
+        met = straightened(foreign.astype(np.float32), line, past, np.arange(-3.0, 4, 3)).any(
+            axis=1
+        )
+        end = past[met.argmax()] if met.any() else end
     tip = first_blob(line, start, inward, signal, px_per_um)
     if abs(end - tip) < 1:
         return None
     line = _kept_on_image(line.between(tip, end), change.shape, px_per_um)
-    return Axis(line, default_width_px(microscope.pixel_size_um), bent)
+    return Axis(line, default_width_px(microscope.pixel_size_um), bent, seed_px=seed)
+
+
+def _seed(strength: Array, near_px: Array | None, px_per_um: float) -> Array | None:
+    part = Box(slice(0, strength.shape[0]), slice(0, strength.shape[1]))
+    if near_px is not None:
+        part = Box.around(near_px[None], _SEED_REACH_UM * px_per_um + 2, strength.shape)
+    if part.cut(strength).max(initial=0) < _SEED_SD:
+        return None
+    # Capped, so that a broad place wins over a bright speck; brightness only breaks ties.
+    capped = np.minimum(part.cut(strength), 10 * _SEED_SD) + 0.01 * part.cut(strength)
+    broad = ndimage.uniform_filter(capped, 3)
+    return part.origin + np.unravel_index(broad.argmax(), broad.shape)[::-1]
 
 
 def _checked(line: Line, shape: tuple[int, ...], name: str) -> Line:
@@ -89,14 +140,6 @@ def _checked(line: Line, shape: tuple[int, ...], name: str) -> Line:
             f"which is {shape[1]} wide and {shape[0]} high. Correct --line or --roi."
         )
     return line
-
-
-def _without_shading(image: Array, px_per_um: float) -> Array:
-    image = np.nan_to_num(image - robust_mean(image[::3, ::3]))
-    reach = 4 * robust_sd(image[::3, ::3])
-    return image - ndimage.uniform_filter(
-        np.clip(image, -reach, reach), round(_SHADING_UM * px_per_um) + 8
-    )
 
 
 def _kept_on_image(line: Line, shape: tuple[int, ...], px_per_um: float) -> Line:

@@ -1,31 +1,27 @@
-"""A first, coarse look at a whole recording: whether anything responds, and roughly when."""
+"""A first look at a whole recording: which of its changes is the pipette, and roughly when."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from pipette_ca.arrays import Array, robust_mean, robust_sd, runs_of
-from pipette_ca.io.stack import Stack
-from pipette_ca.response.coarse import FEWEST_BINS, coarse_movie, lit_bins
+from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.box import Box
+from pipette_ca.imaging.line import Line, on_image
+from pipette_ca.response.candidates import Candidate, find_candidates
+from pipette_ca.response.coarse import FEWEST_BINS, Coarse
 
-_MOST_BINS = 96
-_LIVELIEST_BLOCKS = 48
-_MOST_FRAMES_AVERAGED = 80
-_MEDIAN_STEP_SD = 0.954  # the median |difference| of two samples of unit noise
-# The liveliest of thousands of blocks, split at the best of times, reaches about 5 SD in noise.
-_RESPONSE_SD = 7.0
-# On the course from 0 at rest to 1 under the current: what counts as on, as a real pause between
-# two pulses, and as neither on nor off.
-_ON, _PAUSE, _MIDWAY = 0.5, 0.25, (0.2, 0.8)
-# A picture that only drifts or bleaches spends much of its time midway, and changes by a small
-# share of its light. Each pair is such a time and such a share; the second is for a single switch.
-_CREEPING, _FADING = (0.25, 0.12), (0.35, 0.5)
-# A response that has faded leaves less than this share of its change behind; a dimmed dye, more.
-_DIMMED_LEAVES = 0.7
-_LONGEST_REST = 0.7  # of the recording: a bright start that lasts longer is no rest
-_MAIN_SHARE = 0.4  # of the largest change
+# On the course from 0 at rest to 1 under the current: what counts as on, and as a real pause.
+_ON, _PAUSE = 0.5, 0.25
+_LASTING_SHARE = 0.15  # of the recording: a change without a ridge that is shorter may be a mote
+_RIVAL_SHARE = 0.4  # of the pipette's score
+# A gap that opens and closes within a bin, and is no longer than this, is corrupt frames.
+_ABRUPT_STEP, _LONGEST_CORRUPT_FRAMES = 0.6, 12
+_OTHER_CHANGE_SD = 5.0
+_OUTSHINES = 3.0
+_FADING_DOUBT = 0.3  # of the response, whose parts do not all fade alike
 
 
 class NoPipette(Exception):
@@ -33,121 +29,131 @@ class NoPipette(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class Response(Finding):
     """Whole-frame means under the current and at rest. Without ``rest`` nothing was switched."""
 
     #: The frames in which the light was on, and of those the ones under the current.
     lit: range
     on: range
     active: Array
-    rest: Array | None
+    rest: Array | None = None
+    #: (x, y) of a place on the pipette that responds.
+    place_px: Array | None = None
+    #: The pixels near something else that changes far more than the pipette does.
+    foreign: Array | None = None
     #: Whether more responses follow the first, which is the one described.
     repeats: bool = False
+    #: Whether something else in view is switched too.
+    rival: bool = False
 
     @cached_property
     def change(self) -> Array:
         change = self.active if self.rest is None else self.active - self.rest
         return np.nan_to_num(change - robust_mean(change[::3, ::3]))
 
+    @property
+    def flags(self) -> set[str]:
+        return raised(second_candidate=self.rival)
 
-def find_response(stack: Stack, pixel_size_um: float, dye_response: str = "auto") -> Response:
-    """Split the frames into resting and responding ones by the image's main change in time."""
-    edges = np.linspace(0, len(stack), min(len(stack), _MOST_BINS) + 1).astype(int)
-    course = None
-    if len(stack) >= FEWEST_BINS:
-        movie, levels = coarse_movie(stack, edges, pixel_size_um)
-        bins = lit_bins(movie, levels)
-        edges = edges[bins.start : bins.stop + 1]
-        course = _time_course(movie[bins], dye_response)
-    lit = range(edges[0], edges[-1])
-    if course is None:
-        return Response(lit, lit, _mean(stack, lit), None)
-    pulses = _pulses(course)
-    on = pulses[0]
-    gap = range(on.stop, pulses[1].start if len(pulses) > 1 else len(course))
-    rest = gap if on.start == 0 else range(on.start)
-    if not rest:
-        return Response(lit, lit, _mean(stack, lit), None)
+
+def find_response(coarse: Coarse, dye_response: str = "auto", line: Line | None = None) -> Response:
+    """Split the frames into resting and responding ones, by the pipette alone.
+
+    That is the switched place with the clearest thin ridge; with a ``line``, among those on it.
+    """
+    bins, candidates = range(len(coarse.movie)), []
+    if len(bins) >= FEWEST_BINS:
+        candidates = find_candidates(
+            coarse, dye_response, None if line is None else _blocks_on(line, coarse)
+        )
+        if line is not None and not candidates:
+            # The line may have missed the pipette, whose halo must not pass for a steady picture.
+            candidates = [
+                own for own in find_candidates(coarse, dye_response, None) if own.has_ridge
+            ]
+    lit = coarse.frames(bins)
+    lasting = [own for own in candidates if own.has_ridge or own.share_on >= _LASTING_SHARE]
+    possible = [own for own in lasting if own.has_ridge or own.small or line]
+    pulses = _pulses(possible[0].course, len(lit) / len(bins)) if possible else []
+    if not pulses or len(pulses[0]) == len(bins):
+        return Response(lit, lit, coarse.mean(bins), rival=bool(lasting))
+    pipette, on = possible[0], pulses[0]
     # The start of a response, and that of its fading, are the least typical parts.
-    settled = range(edges[on.start + len(on) // 3], edges[on.stop])
-    if on.start == 0:
-        resting = range(edges[rest.start + len(rest) // 3], edges[rest.stop])
-    else:
-        resting = range(edges[rest.start], edges[rest.stop - len(rest) // 5])
-    frames = range(edges[on.start], edges[on.stop])
-    return Response(lit, frames, _mean(stack, settled), _mean(stack, resting), len(pulses) > 1)
+    active = coarse.mean(on[len(on) // 3 :])
+    gap = range(on.stop, pulses[1].start if len(pulses) > 1 else len(bins))
+    before, after = range(on.start - on.start // 5), gap[len(gap) // 3 :]
+    rest, place, foreign = (
+        coarse.mean(before or after),
+        (pipette.place[::-1] + 0.5) * coarse.side_px - 0.5,
+        None,
+    )
+    if before and after and (left := float(pipette.course[after].mean())) < _ON:
+        faded = (coarse.mean(after) - left * active) / np.float32(1 - left)
+        foreign = _outshining(faded - rest, active - rest, place, coarse.side_px)
+        rest = np.where(foreign, active, _true_rest(rest, active, faded))
+    return Response(
+        lit=lit,
+        on=coarse.frames(on),
+        active=active,
+        rest=rest,
+        place_px=place,
+        foreign=foreign,
+        repeats=len(pulses) > 1,
+        rival=any(_rivals(other, pipette, coarse) for other in lasting if other is not pipette),
+    )
 
 
-def _pulses(course: Array) -> list[range]:
+def _blocks_on(line: Line, coarse: Coarse) -> Array:
+    points = (line.at(np.arange(0, line.length + 1))[0] + 0.5) / coarse.side_px - 0.5
+    x, y = points[on_image(points, coarse.movie.shape, -0.49)].round().astype(int).T
+    near = np.zeros(coarse.movie.shape[1:], bool)
+    near[y, x] = True
+    return ndimage.maximum_filter(near, 3)
+
+
+def _rivals(other: Candidate, pipette: Candidate, coarse: Coarse) -> bool:
+    """The pipette's own plume and halo keep its time, and have no ridge. A mote is small."""
+    if pipette.holds(other.place, coarse.blocks_per_um) or other.share_on < _LASTING_SHARE:
+        return False
+    ridge = other.has_ridge and other.score >= _RIVAL_SHARE * pipette.score
+    return ridge or not (other.small or pipette.keeps_time_with(other.course))
+
+
+def _pulses(course: Array, frames_per_bin: float) -> list[range]:
     """The responses in order. It takes a real fall to split one, and some length to make one."""
-    first, *others = runs_of(course > _ON)
-    pulses = [first]
-    for run in others:
-        joined = course[pulses[-1].stop : run.start].min() > _PAUSE
-        pulses.append(range(pulses.pop().start, run.stop) if joined else run)
-    longest = max(map(len, pulses))
+    pulses: list[range] = []
+    for run in runs_of(course > _ON):
+        if pulses and not _is_pause(course[pulses[-1].stop - 1 : run.start + 1], frames_per_bin):
+            run = range(pulses.pop().start, run.stop)
+        pulses.append(run)
+    longest = max(map(len, pulses), default=0)
     return [pulse for pulse in pulses if len(pulse) >= min(longest, max(3, longest / 5))]
 
 
-def _time_course(movie: Array, dye_response: str) -> Array | None:
-    """From 0 at rest to 1 under the current, or None if nothing is switched."""
-    steady = _median_of_three(movie)
-    lively = np.argsort(steady.var(axis=0), kind="stable")[-_LIVELIEST_BLOCKS:]
-    blocks = steady[:, lively].astype(float)
-    noise = np.full(movie.shape[1], robust_sd(movie[-1] - movie[-2]) / math.sqrt(2))
-    own = np.median(np.abs(np.diff(movie[:, lively], axis=0)), axis=0) / _MEDIAN_STEP_SD
-    noise[lively] = np.maximum(own, noise[lively])
-    left, _, right = np.linalg.svd(blocks - blocks.mean(axis=0), full_matrices=False)
-    main = left[:, 0] * (1 if right[0].sum() >= 0 else -1)
-    # Drifting debris can be the main change, but it cancels in the plain sum.
-    for brightness in (main, blocks.sum(axis=1)):
-        low, high = np.sort(brightness)[[1, -2]]
-        if high - low > 1e-9:
-            course = _switched((brightness - low) / (high - low), steady, noise, dye_response)
-            if course is not None:
-                return course
-    return None
+def _is_pause(gap: Array, frames_per_bin: float) -> bool:
+    """``gap`` is the course from the last bin of one run to the first of the next."""
+    abrupt = min(gap[0] - gap[1], gap[-1] - gap[-2]) > _ABRUPT_STEP or frames_per_bin > 1
+    corrupt = abrupt and (len(gap) - 2) * frames_per_bin <= _LONGEST_CORRUPT_FRAMES
+    return gap.min() <= _PAUSE and not corrupt
 
 
-def _switched(course: Array, blocks: Array, noise: Array, dye_response: str) -> Array | None:
-    """``course``, turned so that it is high under the current, if it is a real switch."""
-    bright = course > _ON
-    high, low = blocks[bright].mean(axis=0), blocks[~bright].mean(axis=0)
-    change = high - low
-    error = noise * math.sqrt(1 / bright.sum() + 1 / (~bright).sum())
-    if not np.any(np.abs(change) > _RESPONSE_SD * error):
-        return None
-    midway = np.mean((course > _MIDWAY[0]) & (course < _MIDWAY[1]))
-    clear = np.abs(change) > 4 * error
-    share = abs(change[clear].sum()) / np.abs([high, low, change]).max(axis=0)[clear].sum()
-    pulse = bright[0] == bright[-1]
-    no_switch = [_CREEPING] if pulse else [_CREEPING, _FADING]
-    if any(midway > time and share < light for time, light in no_switch):
-        return None
-    if dye_response == "brightens":
-        return course
-    if pulse:
-        return 1 - course if bright[0] else course
-    if dye_response == "auto" and bright[0] and bright.mean() < _LONGEST_REST:
-        main = change > _MAIN_SHARE * change.max()
-        return 1 - course if np.median(low[main] / change[main]) > _DIMMED_LEAVES else course
-    return 1 - course if dye_response == "dims" else course
+def _true_rest(before: Array, active: Array, after: Array) -> Array:
+    """Where the rest before and after differ, something else is going on, such as bleaching.
+
+    There only what the active frames have beyond both counts as a response.
+    """
+    active, after = (own - robust_mean((own - before)[::5, ::5]) for own in (active, after))
+    step, change = (
+        ndimage.uniform_filter(np.nan_to_num(own - before), 3) for own in (after, active)
+    )
+    allowed = _OTHER_CHANGE_SD * robust_sd(step[::3, ::3]) + _FADING_DOUBT * np.abs(change)
+    differ = ndimage.maximum_filter(np.abs(step) > allowed, 5)
+    between = np.clip(active, np.fmin(before, after), np.fmax(before, after))
+    return np.where(differ, between, before)
 
 
-def _median_of_three(movie: Array) -> Array:
-    padded = np.concatenate([movie[1:2], movie, movie[-2:-1]])
-    before, now, after = padded[:-2], padded[1:-1], padded[2:]
-    return np.maximum(np.minimum(before, now), np.minimum(np.maximum(before, now), after))
-
-
-def _mean(stack: Stack, frames: range) -> Array:
-    """The mean of the last frames, without what only one half of them shows: cosmic rays."""
-    frames = frames[-_MOST_FRAMES_AVERAGED:]
-    if len(frames) < 2:
-        return stack.mean(frames.start, frames.stop)
-    middle = frames[len(frames) // 2]
-    early, late = stack.mean(frames.start, middle), stack.mean(middle, frames.stop)
-    step = late - early
-    step -= robust_mean(step[::3, ::3])
-    differ = np.abs(step) > 6 * robust_sd(step[::3, ::3])
-    return (early + late - np.where(differ, np.abs(step), 0)) / 2
+def _outshining(step: Array, change: Array, place_px: Array, side_px: int) -> Array:
+    """Near pixels whose ``step`` from one rest to the other dwarfs the pipette's ``change``."""
+    own = np.abs(np.nan_to_num(Box.around(place_px[None], side_px, change.shape).cut(change))).max()
+    large = np.abs(step - robust_mean(step[::5, ::5])) > _OUTSHINES * own
+    return ndimage.maximum_filter(large, 3 * side_px) if large.any() else large

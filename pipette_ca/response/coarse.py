@@ -1,42 +1,91 @@
 """A whole recording in miniature: blocks of pixels over bins of frames."""
 
 import math
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
-from pipette_ca.arrays import Array, robust_sd, runs_of
+from pipette_ca.arrays import Array, robust_mean, robust_sd, runs_of
+from pipette_ca.imaging.blocks import block_sums, median_in_time
 from pipette_ca.io.stack import Stack
 
-FEWEST_BINS = 4
+FEWEST_BINS, _MOST_BINS = 4, 96
 _BLOCK_UM = 0.6  # about a spot
-_MOST_BLOCKS_ACROSS = 128
+_MOST_BLOCKS_ACROSS = 256
 _SHUTTER_SHARE = 0.03  # of the brightest blocks; the halo of a response adds far less
 _ABRUPT_SHARE = 0.8  # of the background's whole range, within two bins
+_MOST_FRAMES_AVERAGED, _GROUPS = 80, 5
+_PASSING_SD = 4.0
 
 
-def coarse_movie(stack: Stack, edges: Array, pixel_size_um: float) -> tuple[Array, Array]:
-    """(bins, blocks) without the background, so that flicker drops out, and that background."""
-    height, width = stack.shape[1:]
-    side = max(
-        round(_BLOCK_UM / pixel_size_um), math.ceil(max(height, width) / _MOST_BLOCKS_ACROSS)
+@dataclass(frozen=True, eq=False)
+class Coarse:
+    """The bins in which the light was on."""
+
+    stack: Stack
+    #: (bins, rows, columns) without the background, so that its flicker drops out.
+    movie: Array
+    #: The first frame of each bin, and the end of the last.
+    edges: Array
+    side_px: int
+    blocks_per_um: float
+    _means: dict[range, Array] = field(default_factory=dict)
+
+    def frames(self, bins: range) -> range:
+        return range(self.edges[bins.start], self.edges[bins.stop])
+
+    def mean(self, bins: range) -> Array:
+        """The whole mean frame of the last of these bins."""
+        if bins not in self._means:
+            self._means[bins] = _steady_mean(self.stack, self.frames(bins)[-_MOST_FRAMES_AVERAGED:])
+        return self._means[bins]
+
+
+def coarse_look(stack: Stack, pixel_size_um: float) -> Coarse:
+    edges = np.linspace(0, len(stack), min(len(stack), _MOST_BINS) + 1).astype(int)
+    size = stack.shape[1:]
+    side = max(round(_BLOCK_UM / pixel_size_um), math.ceil(max(size) / _MOST_BLOCKS_ACROSS))
+    side = max(1, min(side, min(size) // 4))
+    movie = np.array(
+        [
+            sum(block_sums(chunk, side).sum(axis=0) for _, chunk in stack.chunks(start, stop))
+            / np.float32(stop - start)
+            for start, stop in pairwise(edges)
+        ]
     )
-    side = max(1, min(side, min(height, width) // 4))
-    rows, columns = height // side, width // side
-    movie = np.empty((len(edges) - 1, rows * columns), np.float32)
-    for blocks, (start, stop) in zip(movie, pairwise(edges), strict=True):
-        strips = np.zeros((rows, width), np.float32)
-        for _, chunk in stack.chunks(start, stop):
-            for frame in chunk:
-                strips += frame[: rows * side].reshape(rows, side, width).sum(1, dtype=np.float32)
-        blocks[:] = sum(strips[:, k : columns * side : side] for k in range(side)).ravel()  # type: ignore[union-attr]
-        blocks /= stop - start
-    movie[:, ~np.isfinite(movie).all(axis=0)] = np.nan_to_num(np.median(movie[0]), posinf=0)
-    levels = np.median(movie[:, :: 1 + movie.shape[1] // 2048], axis=1)
-    return movie - levels[:, None], levels
+    if (missing := ~np.isfinite(movie)).any():
+        holed = missing.any(axis=0)
+        movie[:, holed] = np.where(
+            missing[:, holed], median_in_time(movie[:, holed]), movie[:, holed]
+        )
+        movie[:, missing.all(axis=0)] = np.median(movie, axis=(1, 2))[:, None]
+    flat = movie.reshape(len(movie), -1)
+    levels = np.median(flat[:, :: 1 + flat.shape[1] // 2048], axis=1)
+    movie -= levels[:, None, None]
+    lit = _lit_bins(flat, levels) if len(movie) >= FEWEST_BINS else range(len(movie))
+    return Coarse(
+        stack, movie[lit], edges[lit.start : lit.stop + 1], side, 1 / (side * pixel_size_um)
+    )
 
 
-def lit_bins(movie: Array, levels: Array) -> range:
+def _steady_mean(stack: Stack, frames: range) -> Array:
+    """Without what only some of the frames show: cosmic rays, motes and corrupt frames."""
+    count = min(len(frames), _GROUPS)
+    edges = np.linspace(frames.start, frames.stop, count + 1).astype(int)
+    groups = np.array([stack.mean(*ends) for ends in pairwise(edges)])
+    if count == 1:
+        return groups[0]
+    levels = np.array([robust_mean(group[::5, ::5]) for group in groups], np.float32)
+    groups -= (levels - np.median(levels))[:, None, None]
+    usual = np.sort(groups, axis=0)[(count - 1) // 2]
+    excess = groups - usual
+    noise = robust_sd(np.diff(groups[:, ::5, ::5], axis=0)) / math.sqrt(2)
+    excess[~(np.abs(excess) <= _PASSING_SD * noise)] = 0
+    return usual + excess.mean(axis=0)
+
+
+def _lit_bins(movie: Array, levels: Array) -> range:
     """The bins with the shutter open. In the others even debris is dark, so they are no rest.
 
     A shutter shows as an abrupt step of the whole background, which no current can make.

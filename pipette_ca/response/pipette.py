@@ -1,5 +1,6 @@
 """The pipette in the stationary image: its line from the tip, and the bath spot there."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,12 @@ from pipette_ca.imaging.line import Band, Line
 from pipette_ca.imaging.means import Means
 from pipette_ca.imaging.microscope import Microscope
 from pipette_ca.response.axis import Axis, find_axis
-from pipette_ca.response.bath_spot import BathSpot, fit_bath_spot, stands_alone
+from pipette_ca.response.bath_spot import BathSpot, fit_bath_spot, stands_alone, width_across
 from pipette_ca.response.change import NoPipette
+from pipette_ca.response.focus import Focus, measure_focus
 from pipette_ca.response.tip import end_of_glass, widest_place
 
+_COMPARED_UM, _FURTHEST_UM = 8.0, 2.0
 _EDGE_WIDTHS = 0.7  # a bath spot whose centre is nearer to the image's edge is cut by it
 
 
@@ -30,6 +33,14 @@ class Pipette(Band, Finding):
     bath: BathSpot | None
     #: +1 if the line runs from the bath spot into the pipette, −1 if it was drawn backwards.
     inward: float
+    #: As it was given; None if it was not.
+    tilt_deg: float | None
+    focus: Focus
+
+    @property
+    def step_um(self) -> float:
+        """The length of pipette that one pixel of the line shows."""
+        return self.pixel_size_um / math.cos(math.radians(self.tilt_deg or 0))
 
     @property
     def bath_distance_px(self) -> float | None:
@@ -62,27 +73,38 @@ class Pipette(Band, Finding):
             "tip_x_px": float(x),
             "tip_y_px": float(y),
             "axis_angle_deg": self.line.angle_deg,
+            "tilt_deg": self.tilt_deg,
             "width_px": self.width_px,
             "bath_fwhm_um": self.bath and self.bath.fwhm_px * self.pixel_size_um,
             "bath_fwhm_error_um": self.bath and self.bath.fwhm_error_px * self.pixel_size_um,
         }
 
 
-def locate_pipette(means: Means, axis: Axis, microscope: Microscope) -> Pipette:
+def locate_pipette(
+    means: Means, axis: Axis, microscope: Microscope, tilt_deg: float | None
+) -> Pipette:
     """Fit the bath spot. A line that was not given is refined, and made to start there."""
     line, bent = axis.line.moved(-means.origin), axis.bent
     # Once more on the clean images, which are sharper and, under drift, at the right time.
-    if not axis.given and (again := find_axis(np.nan_to_num(means.change), means.rest, microscope)):
-        line, bent = again.line, again.bent
+    if axis.seed_px is not None:
+        again = find_axis(means.change, means.rest, microscope, axis.seed_px - means.origin)
+        if again is not None and _agree(line, again.line, microscope.px_per_um):
+            # No further than before, where it may have stopped short of something.
+            end = min(again.line.length, max(1, again.line.distance_to(line.points[-1])))
+            line, bent = again.line.between(0, end), again.bent
     near = widest_place(means.change, line, microscope.px_per_um) if axis.given else 0.0
     bath, inward = None, 1.0 if near is None or near < line.length / 2 else -1.0
     if near is not None:
         variance = np.where(means.clipped, np.inf, means.variance)
-        bath = fit_bath_spot(means.change, variance, line, near, inward, microscope.blur_px)
+        defocus = float(_focus(means, line, near, microscope).defocus_px(near)) if tilt_deg else 0.0
+        bath = fit_bath_spot(
+            means.change, variance, line, near, inward, microscope.blur_px, defocus
+        )
     if bath is not None and (axis.given or means.rest is None):
         bath = bath if stands_alone(means.change, bath, line, inward) else None
     if not axis.given:
         line = _from_tip(line, bath, means.rest, microscope.px_per_um)
+    focus = _focus(means, line, None if bath is None else line.distance_to(bath.centre), microscope)
     return Pipette(
         origin=means.origin,
         shape=means.active.shape,
@@ -93,7 +115,23 @@ def locate_pipette(means: Means, axis: Axis, microscope: Microscope) -> Pipette:
         given=axis.given,
         bath=bath,
         inward=inward,
+        tilt_deg=tilt_deg,
+        focus=focus,
     )
+
+
+def _focus(means: Means, line: Line, bath_px: float | None, microscope: Microscope) -> Focus:
+    start = 0.0
+    if bath_px is not None and bath_px < line.length / 2:
+        start = bath_px + width_across(means.change, line, bath_px)
+    return measure_focus(means.change, means.variance, line, start, microscope.px_per_um)
+
+
+def _agree(line: Line, other: Line, px_per_um: float) -> bool:
+    """The clean images also show whatever else has changed, so they may only refine the axis."""
+    places = np.array([0, _COMPARED_UM * px_per_um])
+    apart = np.hypot(*(line.at(places)[0] - other.at(places)[0]).T)
+    return bool(apart.max() < _FURTHEST_UM * px_per_um)
 
 
 def _from_tip(line: Line, bath: BathSpot | None, rest: Array | None, px_per_um: float) -> Line:

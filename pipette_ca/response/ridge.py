@@ -6,8 +6,10 @@
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_sd
+from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.imaging.blocks import broad_part
 from pipette_ca.imaging.line import Line, on_image
+from pipette_ca.imaging.microscope import Microscope
 from pipette_ca.imaging.sampling import straightened
 from pipette_ca.imaging.spikes import without_hot_pixels
 
@@ -15,11 +17,14 @@ from pipette_ca.imaging.spikes import without_hot_pixels
 FOLLOW_SD = 4.0
 #: Between spots that belong to one response.
 LONGEST_GAP_UM = 7.0
+_SMOOTHING_UM = 0.25
+_FLANK_UM = 1.0  # from the axis, where a pipette's tip gives next to no light
 _HALO_SHARE = 0.02  # of the brightest place: less may be its halo
 _AIM_UM = 20.0  # how far from the brightest place the first guess of the direction looks
 _RIDGE_UM = 0.45  # σ of the window across the pipette
 _STATION_UM = 0.7  # between the places at which the ridge's middle is measured
 _BEYOND_UM = 8.0  # of glass past either end of the response
+_THIN_SHARE = 0.3  # of the light is left at the window's edge; with more it is a wide bath spot
 _VISIBLE_SD = 1.5
 # A centroid under a window as wide as the ridge shows only about half of the ridge's offset.
 _CENTROID_GAIN = 1.8
@@ -27,17 +32,23 @@ _CENTROID_GAIN = 1.8
 # little say however bright it is.
 _SIGNAL_TRUST_SD, _GLASS_TRUST_SD = 30.0, 3.0
 _BEND_SD = 6.0
-_SMALLEST_BEND_PX = 0.7
+_SMALLEST_BEND_PX = 0.8
 
 
-def significance(image: Array, sigma_px: float, psf_sigma_px: float) -> Array:
-    """``image``, smoothed, in units of its own background's noise."""
-    clean = without_hot_pixels(np.nan_to_num(image), psf_sigma_px)
+def significance(image: Array, microscope: Microscope) -> Array:
+    """``image``, smoothed and without its broad part, in units of its background's noise."""
+    level = robust_mean(image[::3, ::3])
+    clean = without_hot_pixels(np.nan_to_num(image - level), microscope.psf.sigma_px)
+    clean -= broad_part(clean, microscope.px_per_um)
+    sigma_px = max(1.0, _SMOOTHING_UM * microscope.px_per_um)
     smooth = ndimage.gaussian_filter(clean, sigma_px, mode="constant", truncate=3)
     step = 1 + min(image.shape) // 150
     # The floor gives a noise-free picture a scale.
     noise = max(robust_sd(smooth[::step, ::step]), 1e-3 * float(np.abs(smooth).max()), 1e-30)
-    return smooth / noise
+    # Where a cell or the shank glows, its shot noise is larger than the bath's.
+    grain = broad_part(np.abs(np.diff(clean, axis=1, append=clean[:, -1:])), microscope.px_per_um)
+    usual = float(np.median(grain[::step, ::step]))
+    return smooth / (noise * (np.maximum(grain / usual, 1) if usual else 1))
 
 
 def aim(strength: Array, glass: Array, seed: Array, px_per_um: float) -> Line:
@@ -46,10 +57,20 @@ def aim(strength: Array, glass: Array, seed: Array, px_per_um: float) -> Line:
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     steps = np.linspace(-1, 1, 201) * max(_AIM_UM * px_per_um, 30)
     points = seed + directions[:, None] * steps[:, None]
-    where = [points[..., 1], points[..., 0]]
+    aside = max(3.0, _FLANK_UM * px_per_um) * directions[:, None, ::-1] * [-1, 1]
+
+    def thin(image: Array) -> Array:
+        core, left, right = (
+            ndimage.map_coordinates(image, [own[..., 1], own[..., 0]], order=1)
+            for own in (points, points + aside, points - aside)
+        )
+        return core - np.maximum(left, right).clip(0)
+
     # Logarithms, so that length counts and one bright speck does not.
-    score = np.log1p(np.clip(ndimage.map_coordinates(strength, where, order=1) - 2, 0, None))
-    score += np.log1p(np.clip(ndimage.map_coordinates(glass, where, order=1) - 1, 0, 5)) / 2
+    score = (
+        np.log1p(np.clip(thin(strength) - 1.5, 0, None))
+        + np.log1p(np.clip(thin(glass) - 1, 0, 5)) / 2
+    )
     direction = directions[score.sum(axis=1).argmax()]
     reach = float(np.hypot(*strength.shape))
     return Line(np.array([seed - reach * direction, seed + reach * direction]))
@@ -58,7 +79,10 @@ def aim(strength: Array, glass: Array, seed: Array, px_per_um: float) -> Line:
 def extent(strength: Array, line: Line, seed: Array, px_per_um: float) -> tuple[float, float]:
     """The first and last distance of the response that holds the seed."""
     along, place = np.arange(0, line.length), line.distance_to(seed)
-    profile = straightened(strength, line, along, np.zeros(1))[:, 0]
+    # A pipette is a crest, and a bath spot a hill. The slope of something nearby is neither.
+    flank = max(2.0, _FLANK_UM * px_per_um)
+    band = straightened(strength, line, along, np.array([-2, -1, 0, 1, 2]) * flank).clip(0)
+    profile = band[:, 2] - np.minimum(band[:, [1, 3]].mean(axis=1), band[:, [0, 4]].max(axis=1))
     lit = along[profile > max(FOLLOW_SD, _HALO_SHARE * profile.max())]
     if lit.size == 0:
         return place, place
@@ -85,8 +109,13 @@ def centred(
         (glass, _GLASS_TRUST_SD, True),
     ):
         band = straightened(image, line, along, across)
+        thin = np.abs(band[:, [0, -1]]).min(axis=1) < _THIN_SHARE * np.abs(band).max(axis=1)
+        # Only what stands above the slope from one side to the other shows where the middle is.
+        band -= np.linspace(band[:, 0], band[:, -1], len(across), axis=1)
         height = band @ window / window.sum()
-        seen = whole & within & ((np.abs(height) if image is signal else height) > _VISIBLE_SD)
+        seen = (
+            whole & thin & within & ((np.abs(height) if image is signal else height) > _VISIBLE_SD)
+        )
         offset = np.clip(
             _CENTROID_GAIN * band[seen] @ (window * across) / (band[seen] @ window), -sigma, sigma
         )

@@ -10,9 +10,11 @@ from scipy import ndimage, optimize
 from pipette_ca.arrays import Array
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.clipping import clipped_pixels
+from pipette_ca.imaging.crossings import without_crossings
 from pipette_ca.imaging.frames import Frames
 from pipette_ca.imaging.line import Band
 from pipette_ca.response.change import Response
+from pipette_ca.response.switch import pulse_shape
 
 _FEWEST_RESTING_FRAMES = 3
 _FEWEST_LINEAR_SHARE = 0.3  # of the axis: with less left, the clipped samples have to serve too
@@ -61,15 +63,21 @@ def time_response(frames: Frames, axis: Band, response: Response) -> Timing:
         return timing
     rough = range(response.on.start - lit.start, response.on.stop - lit.start)
     linear, tip_size = _linear(frames, axis, response), round(_TIP_WIDTHS * axis.width_px)
-    own = _from_tip_to_whole(frames.along(axis)[lit], linear, tip_size, frames.times_s[lit], rough)
+    own = _from_tip_to_whole(
+        without_crossings(frames.along(axis)[lit], rough),
+        linear,
+        tip_size,
+        frames.times_s[lit],
+        rough,
+    )
     on, rest = (lit[part.start : part.stop] for part in (own.on, own.rest))
     return replace(timing, on_s=own.on_s, off_s=own.off_s, on=on, rest=rest)
 
 
-def time_course(frames: Frames, axis: Band, response: Response, rest: range) -> Array:
+def time_course(frames: Frames, axis: Band, response: Response, timing: Timing) -> Array:
     """The change from rest along the axis, as (T, samples); 0 where the camera clips."""
-    course = frames.along(axis)
-    return (course - course[rest].mean(axis=0) if rest else course) * _linear(
+    course, rest = without_crossings(frames.along(axis), timing.on), timing.rest
+    return (course - np.median(course[rest], axis=0) if rest else course) * _linear(
         frames, axis, response
     )
 
@@ -85,8 +93,8 @@ def _from_tip_to_whole(
     kymograph: Array, linear: Array, tip_size: int, times_s: Array, rough: range
 ) -> Pulse:
     """The response fades everywhere at once, but it starts at the tip and spreads."""
-    change = np.nan_to_num(kymograph - kymograph[rough].mean(axis=0))
-    pattern = -np.delete(change, rough, axis=0).mean(axis=0)
+    change = np.nan_to_num(kymograph - np.median(kymograph[rough], axis=0))
+    pattern = -np.median(np.delete(change, rough, axis=0), axis=0)
     whole = fit_pulse(change @ (pattern * linear), times_s, rough)
     size = np.abs(ndimage.uniform_filter1d(pattern, 3))
     first = int(np.argmax(size >= _TIP_SHARE * size.max()))
@@ -95,12 +103,6 @@ def _from_tip_to_whole(
     if tip.on_s is None or whole.on_s is None or tip.on_s >= whole.on_s:
         return whole
     return Pulse(tip.on_s, whole.off_s, range(tip.on.start, whole.on.stop), tip.rest)
-
-
-def pulse_shape(times_s: Array, on_s: float, rise_s: float, off_s: float, fall_s: float) -> Array:
-    """An exponential rise from ``on_s``, and an exponential fall from ``off_s``."""
-    rising = -np.expm1(-np.clip(np.minimum(times_s, off_s) - on_s, 0, None) / rise_s)
-    return rising * np.exp(-np.clip(times_s - off_s, 0, None) / fall_s)
 
 
 def fit_pulse(trace: Array, times_s: Array, rough: range) -> Pulse:
@@ -120,7 +122,11 @@ def fit_pulse(trace: Array, times_s: Array, rough: range) -> Pulse:
 
     def residual(p: Array) -> Array:
         shape = pulse_shape(t, *unpack(p))
-        design = np.column_stack([np.ones_like(t), shape, shape * (t - t.mean()) / span])
+        # Both the response and whatever lies under it may bleach.
+        slope = (t - t.mean()) / span
+        design = np.column_stack(
+            [np.ones_like(t), shape, shape * slope] + [slope] * (starts and ends)
+        )
         return y - design @ np.linalg.lstsq(design, y, rcond=None)[0]
 
     low = [t[0] - step, math.log(step / 5), t[rough.start], math.log(step / 5)]

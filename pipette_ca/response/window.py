@@ -16,6 +16,7 @@ from pipette_ca.response.timing import Timing
 _SETTLED_SHARE = 0.04
 _NOISE_ALLOWANCE = 2.2  # times the change that noise makes on average
 _RISEN_SHARE = 0.9  # of the final brightness
+_STEP_FACTOR = 5.0
 _FEWEST_FRAMES = 9  # to tell whether anything changes
 
 
@@ -26,10 +27,6 @@ class Window(Finding):
     stop_s: float
     settled: bool
     several_responses: bool
-
-    @property
-    def middle(self) -> int:
-        return self.frames[len(self.frames) // 2]
 
     @property
     def flags(self) -> set[str]:
@@ -98,6 +95,12 @@ def _held_before(course: Array, on: range, window: range) -> bool:
     earlier, still = settled_frames(course, before[: len(before) * 3 // 4])
     if not still or len(earlier) < max(8, len(on) / 8):
         return False
-    one, other = (np.nan_to_num(course[frames]).mean(axis=0) for frames in (earlier, window))
-    one, other = (ndimage.gaussian_filter1d(scan, 1) for scan in (one, other))
-    return bool(np.sum((one - other) ** 2) > (3 * _SETTLED_SHARE) ** 2 * (other @ other))
+
+    def apart(one: range, other: range) -> float:
+        means = (np.nan_to_num(course[frames]).mean(axis=0) for frames in (one, other))
+        return float(np.linalg.norm(ndimage.gaussian_filter1d(np.subtract(*means), 1)))
+
+    # A row that creeps, and noise, change as much within each stretch as from one to the other.
+    within = max(apart(own[: len(own) // 2], own[len(own) // 2 :]) for own in (earlier, window))
+    size = float(np.linalg.norm(np.nan_to_num(course[window]).mean(axis=0)))
+    return apart(earlier, window) > max(3 * _SETTLED_SHARE * size, _STEP_FACTOR * within)

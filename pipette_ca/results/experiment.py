@@ -12,6 +12,8 @@ import pandas as pd
 from pipette_ca.errors import PipetteError
 from pipette_ca.estimate import spacing_words
 from pipette_ca.fit.columns import KINETICS_COLUMNS, SPOT_COLUMNS
+from pipette_ca.law.fixed_spots import fixed_pairs
+from pipette_ca.law.table import counted, tidy
 from pipette_ca.law.verdict import Law, fit_law
 from pipette_ca.printing import Printed, Table
 from pipette_ca.results import store
@@ -89,7 +91,12 @@ class Experiment(Printed, Mapping[str, Result]):
 
     @cached_property
     def law(self) -> Law:
-        return fit_law(self.recordings)
+        law = fit_law(self.recordings)
+        if fixed := fixed_pairs(counted(tidy(self.recordings)), self.spots):
+            one, other = fixed[0]
+            note = f"The spots of {one} and {other} lie in the same places at different currents."
+            law = replace(law, notes=(*law.notes, f"{note} The light or the bore may draw them."))
+        return law
 
     def figure3(self) -> "Figure":
         """Figure 3: kymographs (A), stationary scans (B) and the spacing law (C)."""

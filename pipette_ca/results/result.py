@@ -1,5 +1,6 @@
 """The result of analysing one recording."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
@@ -53,6 +54,10 @@ class Summary(Printed):
     spacing_hi_um: float | None = None
     bath_fwhm_um: float | None = None
     flags: tuple[str, ...] = ()
+    mean_gap_um: float | None = None
+    gap_sd_um: float | None = None
+    gap_trend: float | None = None
+    gap_trend_error: float | None = None
     bath_fwhm_error_um: float | None = None
     influx: float | None = None
     influx_lo: float | None = None
@@ -69,6 +74,7 @@ class Summary(Printed):
     stationary_stop_s: float | None = None
     drift_px: float | None = None
     bleaching_per_s: float | None = None
+    tilt_deg: float | None = None
     width_px: float | None = None
     frame_interval_s: float | None = None
     pixel_size_source: str | None = None
@@ -81,6 +87,11 @@ class Summary(Printed):
         """The flags in words, and the reader's remarks."""
         return [FLAGS[flag] for flag in self.flags if flag in FLAGS] + list(self.remarks)
 
+    @property
+    def step_um(self) -> float:
+        """The length of pipette from one sample of the scan to the next."""
+        return (self.pixel_size_um or 1.0) / math.cos(math.radians(self.tilt_deg or 0))
+
     def row(self) -> dict[str, Any]:
         return {column.name: getattr(self, column.name) for column in fields(Summary)}
 
@@ -92,6 +103,8 @@ class Summary(Printed):
         lines = [f"{self.recording}{current}: {self.pattern}{spots}"]
         if spacing := spacing_words(self.spacing_um, self.spacing_lo_um, self.spacing_hi_um):
             lines.append(f"Spacing in µm (95 %): {spacing}")
+        if self.mean_gap_um is not None:
+            lines.append(f"Gaps in µm (mean ± SD): {self.mean_gap_um:#.4g} ± {self.gap_sd_um:.2g}")
         if self.bath_fwhm_um is not None:
             lines.append(f"Bath spot: {self.bath_fwhm_um:#.3g} µm wide")
         return lines + [f"Flags: {' '.join(self.flags)}"] * bool(self.flags)

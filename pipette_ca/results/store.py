@@ -17,13 +17,14 @@ import pandas as pd
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
+from pipette_ca.fit.gaps import gap_columns
 from pipette_ca.io.atomic import replacing
 from pipette_ca.io.roi import line_to_bytes
 from pipette_ca.io.tiff_out import write_kymograph
 from pipette_ca.results.result import Pictures, Result, Summary
 from pipette_ca.results.text import to_csv, to_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INDEX = "result.json"
 OVERVIEW = "overview.png"
 _PICTURES = "pictures.npz"
@@ -63,7 +64,7 @@ def _written(write: Callable[[io.BytesIO], object]) -> bytes:
 
 
 def _kymograph_tiff(values: Array, times_s: Array, result: Result) -> bytes:
-    step_um, interval = result.pixel_size_um or 1.0, result.frame_interval_s or 1.0
+    step_um, interval = result.step_um, result.frame_interval_s or 1.0
     rows = evenly_timed(values, times_s, interval)
     start_um = float(result.scan["position_um"].iloc[0])
     simulated = "simulated" in result.flags
@@ -165,6 +166,8 @@ def load(out: Path, recording: str, with_pictures: bool = True) -> Result:
             parts[name] = pd.read_csv(
                 io.BytesIO(files[f"{name}.csv"]), usecols=lambda c: c != "simulated"
             )
+    if index["format_version"] < 2 and "spots" in parts:
+        parts |= gap_columns(parts["spots"])
     if with_pictures and _PICTURES in files:
         with np.load(io.BytesIO(files[_PICTURES])) as arrays:
             parts["pictures"] = Pictures(**arrays)

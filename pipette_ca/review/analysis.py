@@ -36,13 +36,13 @@ class Analysis:
         pictures = self.result.pictures
         if pictures is None or pictures.line_px is None:
             return np.empty((0, 2))
-        distance = self.result.spots["position_um"].to_numpy(float) / self._pixel_size_um
+        distance = self.result.spots["position_um"].to_numpy(float) / self._step_um
         return Line(pictures.line_px).at(distance)[0]
 
     def quick_scan(self, line: Array, width_px: float) -> tuple[Array, Array]:
         """Positions and response along a line that is still moving, from the images at hand."""
         scan = kymograph(self.response.change, line, width_px)
-        return scan.position_px * self._pixel_size_um, panels.upright(self.result) * scan.values[0]
+        return scan.position_px * self._step_um, panels.upright(self.result) * scan.values[0]
 
     def quick_kymograph(
         self, line: Array, width_px: float
@@ -51,7 +51,7 @@ class Analysis:
         raw = kymograph(self.recording.stack, line, width_px)
         rest = kymograph(self.response.active - self.response.change, line, width_px)
         change = panels.upright(self.result) * (raw.values - rest.values)
-        extent = 0.0, raw.position_px[-1] * self._pixel_size_um + 1e-3, self.times_s[-1] + 1e-3, 0.0
+        extent = 0.0, raw.position_px[-1] * self._step_um + 1e-3, self.times_s[-1] + 1e-3, 0.0
         return panels.normalised(change[:: 1 + len(change) // _MOST_PREVIEW_FRAMES]), extent
 
     def sharpened(self) -> Stack:
@@ -65,5 +65,5 @@ class Analysis:
         return in_calcium(self.recording, self.response)
 
     @property
-    def _pixel_size_um(self) -> float:
-        return self.recording.microscope.pixel_size_um
+    def _step_um(self) -> float:
+        return self.result.step_um

@@ -15,6 +15,7 @@ from pipette_ca.io.roi import line_to_bytes
 from pipette_ca.io.stack import Stack
 from pipette_ca.recording import Recording
 from pipette_ca.response.change import Response
+from pipette_ca.response.coarse import Coarse
 from pipette_ca.review.analysis import Analysis
 from pipette_ca.review.opening import Origin
 from pipette_ca.settings.from_files import open_chosen
@@ -46,7 +47,7 @@ class Session:
     def __init__(self, name: str, stack: Stack, origin: Origin | None) -> None:
         self.name, self.stack, self.origin = name, stack, origin
         self.settings = Settings()
-        self._responses: dict[tuple[float, str], Response] = {}
+        self._coarse: dict[float, Coarse] = {}
         if origin is None:
             return
         self.name, self.settings = origin.path.name, origin.settings()
@@ -90,10 +91,10 @@ class Session:
         return Analysis(analyze_recording(recording, response), recording, response)
 
     def _response(self, recording: Recording) -> Response:
-        key = recording.microscope.pixel_size_um, recording.dye_response
-        if key not in self._responses:
-            self._responses = {key: recording.find_response()}
-        return self._responses[key]
+        size = recording.microscope.pixel_size_um
+        if size not in self._coarse:
+            self._coarse = {size: recording.coarse_look()}
+        return recording.find_response(self._coarse[size])
 
     def save(self, line_px: Array, width_px: float, settings: Settings) -> list[Path]:
         """Write the line, and all else that was changed here, where the command looks for them."""

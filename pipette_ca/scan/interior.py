@@ -8,15 +8,18 @@ from scipy import ndimage, special
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
 from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.blocks import mean_in_time
 from pipette_ca.imaging.frames import Frames
 from pipette_ca.imaging.means import Means
 from pipette_ca.imaging.sampling import Sampler
 from pipette_ca.scan.profile import Profile, covariance_band, spline_basis
+from pipette_ca.scan.ripple import uneven_light
 
 # Shares of the bath spot, and of debris, that may be left after subtracting them.
 BATH_DOUBT = 0.05
 _DEBRIS_DOUBT = 0.15
 _DEBRIS_SD = 5.0
+_DEEPEST_RIPPLE = 0.6  # of the resting pipette's brightness, that the light or the bore draws on it
 _SPECK_WIDTHS = 2.5  # of the blur, to either side: a speck is narrower than this
 _SPECK_FILTER, _SPECK_SD = np.array([-1, -1, 0, 1, 2, 1, 0, -1, -1.0]), 4.0
 _RESPONSE_SD = 5.5
@@ -36,6 +39,8 @@ class Stretch:
     x_um: Array
     blur_um: float
     between_um: tuple[float, float]
+    #: As in ``Profile``.
+    spread: Array | None = None
 
     def of(self, image: Array) -> Array:
         """The samples of ``image``, with any holes bridged."""
@@ -61,6 +66,14 @@ class Interior(Finding):
     #: A smaller change could be the halo of a response elsewhere, on the line or in its background.
     least_response: float = 0.0
     bath_responds: bool = False
+    #: The resting scan with its own noise. It shows the light and the bore, but no calcium.
+    witness: Profile | None = None
+    #: The ripple, around 1, that references or a flat field have taken out of ``profile``.
+    light: Array | None = None
+    #: What ``precise`` was divided by, beyond the frames themselves.
+    ripple: Array | float = 1.0
+    #: Whether Fmax was unfit to divide by.
+    fmax_patterned: bool = False
 
     @property
     def responds(self) -> bool:
@@ -76,7 +89,9 @@ class Interior(Finding):
 
     @property
     def flags(self) -> set[str]:
-        return raised(dye_dims=self.sign < 0, debris=self.has_debris)
+        return raised(
+            dye_dims=self.sign < 0, debris=self.has_debris, fmax_patterned=self.fmax_patterned
+        )
 
 
 def interior_of(
@@ -86,9 +101,13 @@ def interior_of(
     *,
     excess: float,
     rest_bleached_to: float,
+    texture: float,
     bath_responds: bool,
 ) -> Interior:
-    """``glow`` is the image of the bath spot, and ``excess`` a factor on the pixels' variance."""
+    """``glow`` is the image of the bath spot, and ``excess`` a factor on the pixels' variance.
+
+    ``texture`` is the SD of the resting bath's own pattern.
+    """
     x_um, blur_um, coverage = stretch.x_um, stretch.blur_um, stretch.coverage
     covered, change = coverage > 0, means.change - glow
     y = stretch.of(np.where(means.clipped, np.maximum(change, 0), change))
@@ -96,7 +115,7 @@ def interior_of(
     resting = None if means.rest is None else stretch.of(means.rest)
     debris = np.zeros(len(y))
     if resting is not None:
-        debris = _debris(resting, np.sqrt(band[0]), blur_um / (x_um[1] - x_um[0]))
+        debris = _debris(resting, np.sqrt(band[0]), texture, blur_um / (x_um[1] - x_um[0]))
         if means.rest_is_faded:
             # Frames from the faded end still hold a trace of the spots, which is not debris.
             debris[debris < np.abs(y) / 2] = 0
@@ -109,15 +128,24 @@ def interior_of(
         ~covered * (np.ptp(y) + math.sqrt(band.max())),
     ]
     doubt = np.sqrt(np.sum(np.square(doubts), axis=0))
-    z = y / np.sqrt(band[0] + doubt**2)
+    z = np.clip(y / np.sqrt(band[0] + doubt**2), -_RESPONSE_SD, _RESPONSE_SD)
     least = _HALO_SHARE * float(np.nanpercentile(np.abs(means.change), 99.9))
     sign = -1.0 if np.mean(z * np.abs(z)) < -3 and y.min() < -least else 1.0
-    profile = precise = Profile(x_um, sign * y, band, blur_um).doubted(doubt)
-    if resting is not None and covered.all() and not debris.any():
+    profile = precise = Profile(x_um, sign * y, band, blur_um, stretch.spread).doubted(doubt)
+    witness = None
+    if resting is not None:
         own = excess * covariance_band(stretch.sampler, means.active_variance)
-        noise = _noise_of_smooth(Profile(x_um, resting, band - own, blur_um))
+        at_rest = Profile(x_um, resting, band - own, blur_um)
+        noise = _noise_of_smooth(at_rest) if covered.all() and not debris.any() else None
         if noise is not None:
-            precise = Profile(x_um, sign * (y + noise), own, blur_um).doubted(doubt)
+            precise = replace(profile, y=sign * (y + noise), band=own).doubted(doubt)
+        if not means.rest_is_faded:
+            specks = ndimage.maximum_filter1d(debris, 5)
+            witness = at_rest.doubted(np.hypot(3 * specks, doubts[-1]))
+            if noise is None and not debris.any() and means.light is None:
+                precise = replace(
+                    precise, uneven=uneven_light(precise.y, at_rest, stretch.between_um)
+                )
     return Interior(
         profile=profile,
         precise=precise.doubted(stretch.of(means.clipped * np.nan_to_num(means.change))),
@@ -127,14 +155,21 @@ def interior_of(
         has_debris=bool(debris.any()),
         least_response=least,
         bath_responds=bath_responds,
+        witness=witness,
+        light=None if means.light is None else _ripple_of(stretch.of(means.light)),
     )
 
 
-def _debris(resting: Array, sd: Array, blur: float) -> Array:
+def _ripple_of(light: Array) -> Array:
+    return np.nan_to_num(light / np.nanmean(light), nan=1)
+
+
+def _debris(resting: Array, sd: Array, texture: float, blur: float) -> Array:
     """How far specks stand out of the resting scan, spread over the samples that they touch."""
     size = 2 * math.ceil(_SPECK_WIDTHS * FWHM_PER_SIGMA * blur) + 1
-    specks = resting - ndimage.median_filter(resting, size, mode="nearest")
-    specks[specks < _DEBRIS_SD * sd] = 0
+    glass = ndimage.median_filter(resting, size, mode="nearest")
+    specks = resting - glass
+    specks[specks < np.maximum(_DEBRIS_SD * sd, _DEBRIS_SD * texture + _DEEPEST_RIPPLE * glass)] = 0
     return ndimage.maximum_filter1d(specks, 3)
 
 
@@ -164,10 +199,15 @@ def excess_noise(frames: Frames, means: Means, sampler: Sampler) -> float:
         return 1.0
     scans = frames.sampled(sampler, window[-_MOST_STEPS:])
     expected = covariance_band(sampler, means.active_variance)[0] * len(window)
-    usable = np.isfinite(scans).all(axis=0) & (expected > 0)
+    steps, pattern = np.diff(scans, axis=0), mean_in_time(scans)
+    usable = (np.isfinite(steps).mean(axis=0) > 0.5) & (expected > 0)
     if not usable.any():
         return 1.0
-    steps, pattern = np.diff(scans[:, usable], axis=0), scans[:, usable].mean(axis=0)
+    there, steps, pattern = (
+        np.isfinite(steps[:, usable]),
+        np.nan_to_num(steps[:, usable]),
+        pattern[usable],
+    )
     # A flickering lamp scales the whole pattern, and moves no spot.
     steps -= np.outer(steps @ pattern, pattern) / (pattern @ pattern or 1.0)
-    return max(1.0, float(np.median(np.mean(steps**2, axis=0) / 2 / expected[usable])))
+    return max(1.0, float(np.median(np.mean(steps**2, axis=0, where=there) / 2 / expected[usable])))

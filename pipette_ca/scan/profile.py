@@ -29,6 +29,10 @@ class Profile:
     band: Array
     #: σ of all that blurs the scan: optics, pixels and sampling.
     blur_um: float
+    #: For a tilted pipette: where defocus puts the light of each sample, as (to, from).
+    spread: Array | None = None
+    #: What uneven light may add to the scan, up to a factor: (samples, shapes).
+    uneven: Array | None = None
 
     @property
     def step_um(self) -> float:
@@ -48,7 +52,19 @@ class Profile:
 
     def cut(self, start: int, stop: int) -> "Profile":
         part = slice(start, stop)
-        return Profile(self.x_um[part], self.y[part], self.band[:, part], self.blur_um)
+        return Profile(
+            x_um=self.x_um[part],
+            y=self.y[part],
+            band=self.band[:, part],
+            blur_um=self.blur_um,
+            spread=None if self.spread is None else self.spread[part, part],
+            uneven=None if self.uneven is None else self.uneven[part],
+        )
+
+    def background(self, knots_um: float) -> Array:
+        """Columns for all that is not spots: a smooth baseline, and what uneven light adds."""
+        smooth = spline_basis(self.x_um, knots_um)
+        return smooth if self.uneven is None else np.hstack([smooth, self.uneven])
 
     def doubted(self, error: Array) -> "Profile":
         """The same scan, with ``error`` added to each sample's own."""
@@ -116,6 +132,11 @@ def smooth_sampler(
     x, y = pixel[used].T
     sampler = Sampler.from_weights(len(distance), sample[used], x, y, weight[used], valid.shape[1])
     return sampler, coverage
+
+
+def scaled_band(band: Array, factor: Array) -> Array:
+    """The covariance of samples that are each multiplied by their ``factor``."""
+    return np.array([row * factor * np.roll(factor, -lag) for lag, row in enumerate(band)])
 
 
 def covariance_band(sampler: Sampler, variance: Array) -> Array:

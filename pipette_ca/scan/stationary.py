@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, robust_sd
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.bleaching import Bleaching
 from pipette_ca.imaging.frames import Frames
@@ -18,6 +19,7 @@ from pipette_ca.response.pipette import Pipette
 from pipette_ca.scan.interior import Interior, Stretch, excess_noise, interior_of
 from pipette_ca.scan.profile import KERNEL_PX, smooth_sampler
 
+_BESIDE_UM = 1.5
 _LEAD_WIDTHS = 1.3  # of the bath spot: the scan starts this far before its centre
 
 
@@ -37,14 +39,21 @@ class Scan(Finding):
     glow: Array | None
     #: The samples inside the pipette, and the response there.
     inside: slice
+    stretch: Stretch
     interior: Interior
     clipped: bool
+    crossed: bool
     off_image: bool
     weak_bath: bool
 
     @property
     def flags(self) -> set[str]:
-        own = raised(clipped=self.clipped, line_off_image=self.off_image, weak_bath=self.weak_bath)
+        own = raised(
+            clipped=self.clipped,
+            crossed=self.crossed,
+            line_off_image=self.off_image,
+            weak_bath=self.weak_bath,
+        )
         return own | self.interior.flags
 
     def as_fluorescence(self, change: Array) -> Array:
@@ -58,7 +67,7 @@ def take_scan(
     frames: Frames, means: Means, pipette: Pipette, bleaching: Bleaching, blur_px: float
 ) -> Scan:
     """``blur_px`` is the σ of the optics and the pixels."""
-    pixel, glow = pipette.pixel_size_um, pipette.glow
+    pixel, glow = pipette.step_um, pipette.glow
     distance = _distances(pipette)
     sampler, coverage = smooth_sampler(
         pipette.line, distance, pipette.width_px, np.isfinite(means.change)
@@ -70,7 +79,11 @@ def take_scan(
         x_um=distance[inside] * pixel,
         blur_um=math.hypot(blur_px, KERNEL_PX) * pixel,
         between_um=_clear_of_bath(pipette, blur_px),
+        spread=pipette.focus.spread(distance[inside], pipette.width_px)
+        if pipette.tilt_deg
+        else None,
     )
+    beside = _beside(pipette, distance[inside], means.rest)
     rest_left = bleaching.gain(means.rest_frames or means.active_frames)
     interior = interior_of(
         means,
@@ -78,6 +91,7 @@ def take_scan(
         glow,
         excess=excess_noise(frames, means, stretch.sampler),
         rest_bleached_to=rest_left / bleaching.gain(means.active_frames),
+        texture=beside,
         bath_responds=pipette.bath is not None,
     )
     variance = sampler.weights.power(2) @ sampler.pixels(means.variance)
@@ -91,11 +105,31 @@ def take_scan(
         error=np.where(coverage > 0, np.sqrt(variance), np.nan),
         glow=None if pipette.bath is None else sampler(glow),
         inside=inside,
+        stretch=stretch,
         interior=interior,
         clipped=bool(sampler.pixels(means.clipped).any()),
+        crossed=bool(sampler.pixels(means.crossed).any()),
         off_image=pipette.given and not coverage[distance >= 0].all(),
         weak_bath=_outshone(pipette, means.change * interior.sign, clear),
     )
+
+
+def _beside(pipette: Pipette, distance: Array, rest: Array | None) -> float:
+    """The SD of what the light and the camera draw on the resting bath, beside the band."""
+    if rest is None:
+        return 0.0
+    across = np.arange(pipette.width_px) - (pipette.width_px - 1) / 2
+    sides = [
+        across + side * (pipette.width_px / 2 + _BESIDE_UM / pipette.pixel_size_um)
+        for side in (-1, 1)
+    ]
+    scans = np.array(
+        [
+            straightened(np.nan_to_num(rest), pipette.line, distance, own).mean(axis=1)
+            for own in sides
+        ]
+    )
+    return robust_sd(scans - ndimage.gaussian_filter1d(scans, _BESIDE_UM / pipette.pixel_size_um))
 
 
 def _distances(pipette: Pipette) -> Array:
@@ -121,7 +155,7 @@ def _clear_of_bath(pipette: Pipette, blur_px: float) -> tuple[float, float]:
     centre = pipette.bath_distance_px
     if pipette.bath is None or centre is None:
         return -math.inf, math.inf
-    rim = (centre + pipette.inward * (pipette.bath.fwhm_px / 2 + blur_px)) * pipette.pixel_size_um
+    rim = (centre + pipette.inward * (pipette.bath.fwhm_px / 2 + blur_px)) * pipette.step_um
     return (rim, math.inf) if pipette.inward > 0 else (-math.inf, rim)
 
 

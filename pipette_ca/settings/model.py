@@ -53,6 +53,8 @@ class Camera(_Section):
     z_plane: Annotated[int, Field(ge=1)] | None = None
     position: Annotated[int, Field(ge=1)] | None = None
     dark: Level | None = None
+    #: A recording of an even layer of dye, which shows the illumination.
+    flat: Path | None = None
     saturation_counts: Positive | None = None
 
 
@@ -81,6 +83,8 @@ class Scan(_Section):
     roi: Path | None = None
     roi_name: str | None = None
     width_px: Annotated[float, Field(ge=1, le=501)] | None = None
+    #: The pipette's angle out of the focal plane.
+    tilt_deg: Annotated[float, Field(ge=-60, le=60)] | None = None
     window_s: tuple[float, float] | None = None
     #: Opposite corners x0, y0, x1, y1 of a patch of empty bath.
     background_px: tuple[float, float, float, float] | None = None

@@ -20,6 +20,7 @@ OPTIONS = {
     "roi": "scan.roi",
     "roi_name": "scan.roi_name",
     "width_px": "scan.width_px",
+    "tilt_deg": "scan.tilt_deg",
     "window_s": "scan.window_s",
     "psf_fwhm_um": "optics.psf_fwhm_um",
     "iterations": "deconvolution.iterations",

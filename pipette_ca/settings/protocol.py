@@ -13,13 +13,15 @@ from pipette_ca.errors import PipetteError
 from pipette_ca.io.text import find_path, read_text
 from pipette_ca.settings.model import Settings
 
-FORMAT_VERSION = 1
+#: Version 2 adds keys to version 1, which therefore reads as it is.
+FORMAT_VERSION = 2
 #: Notepad adds .txt to a name unless told otherwise.
 PROTOCOL_NAMES = ("protocol.toml", "protocol.toml.txt")
 _LARGEST_BYTES = 1_000_000
 _PATH_KEYS = (
     "optics.bead_image",
     "camera.dark",
+    "camera.flat",
     "calibration.fmin",
     "calibration.fmax",
     "scan.roi",
@@ -60,7 +62,9 @@ def read_protocol(path: Path) -> dict[str, Any]:
             f"{path}: it is not valid TOML: {error}. Write key = value, with a decimal point in "
             f"numbers and quotes around text.{line}"
         ) from None
-    if (version := document.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    if (version := document.pop("format_version", FORMAT_VERSION)) not in range(
+        1, FORMAT_VERSION + 1
+    ):
         raise PipetteError(
             f"{path}: its format_version is {version}. Upgrade pipette-ca to read it."
         )

@@ -25,6 +25,7 @@ _HEADINGS = {
     "frameintervals": "camera.frame_interval_s",
     "channel": "camera.channel",
     "zplane": "camera.z_plane",
+    **dict.fromkeys(("tilt", "tiltdeg"), "scan.tilt_deg"),
     "widthpx": "scan.width_px",
 }
 _CURRENT_HEADING = re.compile(r"(?:current|i)(?:in)?([npuμ]a)|current")

@@ -13,7 +13,7 @@ from pipette_ca.simulate.scene import Scene
 
 # Each effect draws from a random stream of its own, so that adding one leaves the others alone.
 _LIGHT, _BORE, _SHAKE, _MOTES, _CELL, _FLICKER = range(6)
-_DEPTHS = 14  # slabs of a tilted pipette, each with its own blur
+_DEPTHS = 32  # slabs of a tilted pipette, each with its own blur
 _SHANK_UM, _PLUME_UM, _MOTE_UM = 18.0, 4.0, 0.35
 _FLASH_DECAY_S = 1.5
 

@@ -109,6 +109,8 @@ def write_experiment(out: Path, seed: int, model: str, rig: Rig) -> int:
     protocol = f"# {SIMULATED_NOTE}\n\n{protocol}"
     truth, rows = {}, ["file,current_nA,pipette"]
     for index, (pipette, current, scene) in enumerate(series(seed, response, rig=rig)):
+        if rig.photons is None:
+            scene = _on_a_real_rig(scene, pipette, current, seed)
         name = f"{pipette}/step_{current:g}nA.tif"
         own_seed = 1000 * seed + 3 * index
         if current == CURRENTS_NA[0] and rig.photons is None:
@@ -126,6 +128,17 @@ def write_experiment(out: Path, seed: int, model: str, rig: Rig) -> int:
         "What the recordings show was put in by the simulator, and is no evidence.\n",
     )
     return len(truth)
+
+
+def _on_a_real_rig(scene: Scene, pipette: str, current_nA: float, seed: int) -> Scene:
+    """The first pipette is clean. The others show some of what a first real day would."""
+    if pipette == "pipette2":
+        motes = 2 * (current_nA == CURRENTS_NA[2])
+        return replace(scene, fringes=(0.15, 1.9, 25), shank=0.4, motes=motes, rig_seed=seed)
+    if pipette == "pipette3":
+        shake = 0.7 * (current_nA == CURRENTS_NA[-1])
+        return replace(scene, beads=(0.12, 2.7), plume=0.1, shake_px=shake, rig_seed=seed)
+    return scene
 
 
 def _write_references(folder: Path, scene: Scene, seed: int, protocol: str) -> None:

@@ -15,7 +15,7 @@ def headline(result: Result) -> str:
     if result.tip_x_px is None:
         return "No responding pipette was found. Draw a line from its tip."
     if result.spacing_um is None:
-        return f"Pattern: {result.pattern}, so there is no spacing"
+        return f"Pattern: {panels.spacing_text(result)}"
     return f"Periodic: {panels.spacing_text(result)} (95 %)"
 
 

@@ -15,6 +15,7 @@ from pipette_ca.review import DEFAULT_SOURCE, Settings
 _FIELDS: dict[str, tuple[str, str | tuple[str, ...]]] = {
     "camera.pixel_size_um": ("Pixel size (µm)", "from the file"),
     "camera.frame_interval_s": ("Frame interval (s)", "from the file"),
+    "scan.tilt_deg": ("Tilt (°)", "level"),
     "optics.numerical_aperture": ("Numerical aperture", "{:g}, assumed"),
     "optics.emission_nm": ("Emission (nm)", "{:g}, assumed"),
     "optics.psf": ("PSF", ("gaussian", "airy")),

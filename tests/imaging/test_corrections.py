@@ -9,17 +9,23 @@ from scenes import ROW, frames_of
 from pipette_ca.imaging.bleaching import measure_bleaching
 from pipette_ca.imaging.clipping import clipped_pixels
 from pipette_ca.imaging.drift import correct_drift
+from pipette_ca.imaging.fill import without_fill
 from pipette_ca.imaging.means import average_frames
+from pipette_ca.io.stack import Stack
 from pipette_ca.simulate.camera import record
+from pipette_ca.simulate.effects import displacements
 
+BATH = np.array(ROW.tip_px), 5.0
 SETTLED, REST = range(22, 32), range(8)
 
 
 def test_drift():
-    frames = correct_drift(frames_of(replace(ROW, drift_px_s=(0.8, -0.4))), range(9, 32))
+    frames = correct_drift(
+        frames_of(replace(ROW, drift_px_s=(0.8, -0.4))), range(9, 32), BATH, 6.25
+    )
     velocity = (frames.shifts[30] - frames.shifts[20])[::-1]
     assert velocity == pytest.approx((0.8, -0.4), abs=0.08)
-    assert correct_drift(frames_of(ROW), range(9, 32)).flags == set()
+    assert correct_drift(frames_of(ROW), range(9, 32), BATH, 6.25).flags == set()
 
 
 @pytest.mark.parametrize("rate", [0, 0.1])
@@ -46,3 +52,18 @@ def test_the_means_know_their_noise():
     assert np.std((one.change - other.change) / np.sqrt(2 * one.variance)) == pytest.approx(
         1, abs=0.05
     )
+
+
+@pytest.mark.parametrize("landmark", [BATH, None])
+def test_shaking_is_followed_frame_by_frame(landmark):
+    scene = replace(ROW, shake_px=1.2)
+    frames = correct_drift(frames_of(scene), range(9, 32), landmark, 6.25)
+    off = frames.shifts[20:32, ::-1] - displacements(scene)[20:32]
+    assert (frames.flags, off.std(axis=0).max() < 0.15) == ({"shaking"}, True)
+
+
+def test_zeros_are_fill_only_beside_a_bias():
+    movie = np.asarray(record(replace(ROW, zero_border_px=4), 0))
+    assert np.isnan(without_fill(Stack.from_array(movie))[39][:5]).all()
+    subtracted = np.clip(movie.astype(int) - 212, 0, None)
+    assert np.isfinite(without_fill(Stack.from_array(subtracted))[39]).all()

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pipette_ca.response.timing import Timing, fit_pulse, pulse_shape
+from pipette_ca.response.switch import pulse_shape
+from pipette_ca.response.timing import Timing, fit_pulse
 from pipette_ca.response.window import stationary_window
 
 TIMES = np.arange(80) / 10

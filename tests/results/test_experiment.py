@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scenes import ROW, analyse
@@ -32,7 +34,7 @@ def test_summaries_are_short_and_keep_names_as_text(result):
         text, page = repr(shown), shown._repr_html_()
         assert fact in text and fact in page
         assert "simulated" in text
-        assert len(text.splitlines()) <= 5
+        assert len(text.splitlines()) <= 12
         assert "\x1b" not in text and "<b>" not in page
 
 
@@ -49,3 +51,10 @@ def test_a_failed_recording_says_why_it_has_no_plot(result):
 
 def test_no_results_are_an_undecided_experiment():
     assert Experiment([]).law.verdict == "undecided"
+
+
+@pytest.mark.parametrize(("stretch", "warned"), [(1, True), (0.8, False), (0.5, False)])
+def test_spots_that_stay_in_place_at_another_current_are_warned_of(result, stretch, warned):
+    places = 2.3 + 2 * stretch * np.arange(round(5 / stretch))
+    other = replace(result, current_nA=12, spots=pd.DataFrame({"position_um": places}))
+    assert ("same places" in repr(Experiment([result, other]).law)) == warned

@@ -19,6 +19,7 @@ def test_results_format_1(tmp_path, command):
     result = load_results(out)["step_6nA.tif"]
     assert (result.pattern, result.current_nA, result.flags[0]) == ("periodic", 6, "simulated")
     assert result.spacing_um == pytest.approx(2, rel=0.01)
+    assert result.mean_gap_um == pytest.approx(2, rel=0.01)
     assert result.pictures.kymograph.shape == (20, len(result.scan))
     assert len(result.spots) == len(result.kinetics) - 1 == 5
 

@@ -151,7 +151,7 @@ def test_a_protocol_from_notepad(folder, encoding):
         ("[calibration]\nkd_uM = 17,5", "The line is: kd_uM = 17,5"),
         ('[calibration]\nfmin = "gone.tif"', 'calibration.fmin names "gone.tif"'),
         ("[calibration]\nfmax = 9\ndynamic_range = 3", "both set"),
-        ("format_version = 2", "Upgrade"),
+        ("format_version = 99", "Upgrade"),
     ],
 )
 def test_a_faulty_protocol_names_its_key(folder, text, complaint):

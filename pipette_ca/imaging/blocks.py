@@ -1,0 +1,60 @@
+"""Images in blocks of pixels, for work that needs no finer detail."""
+
+import warnings
+
+import numpy as np
+from scipy import ndimage
+
+from pipette_ca.arrays import Array
+
+_BROAD_BLOCK_UM, _BROAD_BLOCKS = 1.8, 7  # together far wider than a bath spot
+
+
+def block_sums(images: Array, side: int) -> Array:
+    """Over the last two axes. Pixels beyond the last whole block are left out."""
+    rows, columns = (size // side for size in images.shape[-2:])
+    cut = images[..., : rows * side, : columns * side]
+    strips = cut.reshape(*cut.shape[:-2], rows, side, -1).sum(axis=-2, dtype=np.float32)
+    return np.asarray(sum(strips[..., k::side] for k in range(side)))
+
+
+def to_pixels(blocks: Array, side: int, shape: tuple[int, ...]) -> Array:
+    """Each block's value at each of its pixels."""
+    y, x = (
+        np.minimum(np.arange(n) // side, m - 1)
+        for n, m in zip(shape[-2:], blocks.shape[-2:], strict=True)
+    )
+    return blocks[..., y[:, None], x]
+
+
+def median_in_time(movie: Array) -> Array:
+    """Over the first axis, past NaN; 0 where there is nothing else."""
+    if np.isfinite(movie).all():
+        return np.median(movie, axis=0)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nan_to_num(np.nanmedian(movie, axis=0))
+
+
+def running_median(series: Array, length: int) -> Array:
+    """Along the first axis of (T, places). It follows a rise or fall exactly, and drops a blip."""
+    half = min(length // 2, len(series) - 1)
+    padded = np.pad(series.T, ((0, 0), (half, half)), "edge")
+    # As one long row, for which SciPy has a far quicker method.
+    smooth = ndimage.median_filter(padded.ravel(), 2 * half + 1).reshape(padded.shape)
+    return smooth[:, half : half + len(series)].T
+
+
+def mean_in_time(movie: Array) -> Array:
+    """Over the first axis, past NaN; NaN where there is nothing else."""
+    mean = movie.mean(axis=0)
+    if np.isfinite(mean).all():
+        return mean
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nanmean(movie, axis=0)
+
+
+def broad_part(image: Array, px_per_um: float) -> Array:
+    """What changes only over many µm: shading, a plume of dye, the glow of the shank."""
+    side = max(1, min(round(_BROAD_BLOCK_UM * px_per_um), min(image.shape) // 2))
+    blocks = ndimage.median_filter(block_sums(image, side) / side**2, _BROAD_BLOCKS, mode="nearest")
+    return ndimage.uniform_filter(to_pixels(blocks, side, image.shape), side, mode="nearest")

@@ -1,0 +1,78 @@
+"""Following one pattern through a movie, to a fraction of a pixel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from pipette_ca.arrays import SD_PER_MAD, Array
+
+# The pattern is taken to be there if it has about its usual brightness, and fits with no
+# more than this many times the usual misfit.
+_GAINS, _MISFIT = (0.7, 1.3), 2.0
+_SHAPE_DOUBT = 0.2  # of the pattern's own variance, as from lying between two pixels
+_FINEST_PX = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    #: (frames, 2): (dy, dx) from the template's place.
+    path: Array
+    #: The frames in which the pattern was recognised.
+    found: Array
+    error_px: float
+
+
+def track(movie: Array, template: Array, window: Array, reach_px: int) -> Track:
+    """Where ``template``, within the soft ``window``, fits each frame best.
+
+    The error comes from doing that twice, on the even and on the odd rows.
+    """
+    size = [fft.next_fast_len(n + reach_px, real=True) for n in window.shape]
+    lags = np.arange(-reach_px, reach_px + 1)
+    template = ndimage.gaussian_filter(template, 0.7)
+    # Without its mean, so that a glow under the pattern does not count.
+    pattern = window * (template - np.average(template, weights=window))
+    power = float(np.sum(pattern * template)) or 1.0
+
+    def correlated(images: Array, kernel: Array) -> Array:
+        spectrum = fft.rfft2(images, size) * np.conj(fft.rfft2(kernel.astype(np.float32), size))
+        return fft.irfft2(spectrum, size)[:, lags[:, None], lags]
+
+    odd_rows = (np.arange(movie.shape[1]) % 2).astype(np.float32)[:, None]
+    halves = [correlated(movie * rows, pattern) for rows in (odd_rows, 1 - odd_rows)]
+    match = halves[0] + halves[1]
+    spread = correlated(movie**2, window) - correlated(movie, window) ** 2 / window.sum()
+    # Least squares with a bounded brightness, or a brighter mote would draw the match to itself.
+    gain = np.clip(match / power, *_GAINS)
+    explained = 2 * gain * match - gain**2 * power
+    misfits, t = (spread - explained)[:, 1:-1, 1:-1], np.arange(len(movie))
+    rough = np.unravel_index(misfits.reshape(len(movie), -1).argmin(axis=1), misfits.shape[1:])
+    # The match alone is less noisy, so it has the last two pixels.
+    dy, dx = (np.abs(np.arange(len(lags) - 2) - own[:, None]) <= 2 for own in rough)
+    near = np.where(dy[:, :, None] & dx[:, None], match[:, 1:-1, 1:-1], -np.inf)
+    y, x = np.add(np.unravel_index(near.reshape(len(movie), -1).argmax(axis=1), near.shape[1:]), 1)
+    misfit = misfits[t, y - 1, x - 1]
+    found = misfit <= _MISFIT * np.percentile(misfit, 30) + _SHAPE_DOUBT * power
+    found &= match[t, y, x] > _GAINS[0] / 2 * power
+    whole, one, other = (
+        _vertex(own, match, t, y, x) for own in (match, 2 * halves[0], 2 * halves[1])
+    )
+    found &= (np.abs(whole) < 1).all(axis=1)
+    apart = (one - other)[found] if found.any() else np.full((1, 2), np.inf)
+    error = (
+        SD_PER_MAD * np.median(np.abs(apart - np.median(apart, axis=0)), axis=0).max() / 2
+        if found.sum() > 2
+        else np.inf
+    )
+    return Track(np.column_stack([lags[y], lags[x]]) + whole, found, max(_FINEST_PX, float(error)))
+
+
+def _vertex(values: Array, curved: Array, t: Array, y: Array, x: Array) -> Array:
+    """The top of the parabola with the slope of ``values`` and the curvature of ``curved``."""
+    tops = []
+    for dy, dx in ((1, 0), (0, 1)):
+        slope = values[t, y + dy, x + dx] - values[t, y - dy, x - dx]
+        bend = 2 * curved[t, y, x] - curved[t, y + dy, x + dx] - curved[t, y - dy, x - dx]
+        tops.append(slope / (2 * np.where(bend > 0, bend, np.inf)))
+    return np.column_stack(tops)

@@ -1,0 +1,48 @@
+"""Spots that stay in place when the current changes, as those of the light or the bore do."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from pipette_ca.arrays import Array
+
+_OTHER_CURRENT = 1.15  # by the law, this much more current packs the spots at least 7 % closer
+_SAME_PLACE = 0.08  # of the gap
+_SHARED_SPOTS = 0.75
+
+
+def fixed_pairs(recordings: pd.DataFrame, spots: pd.DataFrame) -> list[tuple[str, str]] | None:
+    """Recordings of one pipette, at different currents, whose spots lie in the same places.
+
+    None if there are no two to compare.
+    """
+    places = {name: own.to_numpy(float) for name, own in spots.groupby("recording")["position_um"]}
+    rows = recordings[
+        recordings["recording"].isin([name for name in places if len(places[name]) >= 3])
+    ]
+    compared = [
+        (one.recording, other.recording)
+        for _, own in rows.groupby("pipette")
+        for one, other in combinations(own.sort_values("current_nA", key=abs).itertuples(), 2)
+        if abs(other.current_nA) > _OTHER_CURRENT * abs(one.current_nA)
+    ]
+    return (
+        [pair for pair in compared if _coincide(places[pair[0]], places[pair[1]])]
+        if compared
+        else None
+    )
+
+
+def _coincide(one: Array, other: Array) -> bool:
+    """Over the stretch that both reach. A row of half the spacing shares only every other spot."""
+    gap = min(np.diff(one).mean(), np.diff(other).mean())
+    end = min(one.max(), other.max()) + gap / 2
+    one, other = one[one < end], other[other < end]
+    if min(len(one), len(other)) < 3:
+        return False
+    # The two tips may be placed a little differently, which moves all spots alike.
+    off = other[np.abs(one[:, None] - other).argmin(axis=1)] - one
+    shift = np.clip(np.median(off), -2 * _SAME_PLACE * gap, 2 * _SAME_PLACE * gap)
+    shared = np.count_nonzero(np.abs(off - shift) < _SAME_PLACE * gap)
+    return bool(shared >= max(3, _SHARED_SPOTS * max(len(one), len(other))))
