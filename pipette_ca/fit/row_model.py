@@ -86,7 +86,8 @@ class RowModel:
     def solve(self, p: Values) -> Solved:
         design = np.vstack([self.profile.whiten(self.columns(p)), self._stiffness])
         normal = design.T @ design
-        np.einsum("ii->i", normal)[:] *= 1 + 1e-10
+        # Columns can be alike, or empty when a trial step takes the row off the scan.
+        normal += np.diag(1e-10 * np.diag(normal) + 1e-20 * normal.max())
         weights = np.linalg.solve(normal, design.T @ self._target)
         priors = math.sqrt(self.misfit) * (np.array([p[name] for name in PRIORS]) - _CENTRES) / _SDS
         return Solved(np.r_[self._target - design @ weights, priors], weights, design, normal)
