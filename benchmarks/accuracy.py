@@ -21,16 +21,36 @@ from matplotlib.figure import Figure
 
 from pipette_ca import analyze, read_stack
 from pipette_ca.io.stack import Stack
+from pipette_ca.law import checks
+from pipette_ca.law.table import spacings, tidy
+from pipette_ca.law.verdict import judge
 from pipette_ca.report.style import WIDTH_IN, save, styled
 from pipette_ca.results.result import Result
 from pipette_ca.simulate.bound import spacing_bound
 from pipette_ca.simulate.camera import filled, record
+from pipette_ca.simulate.designs import Design
 from pipette_ca.simulate.variety import CONTROLS, IMPOSTORS, RIG, TROUBLES, UNEVEN, random_scene
 from pipette_ca.threads import limit_threads
 
 CURRENTS_NA = (5.0, 7.0, 10.0, 14.0, 20.0)
 #: These come with recordings of Fmin and Fmax, every other time.
 CALIBRATED = ("speckle", "beads", "jumping_beads")
+DESIGNS = {
+    "3 pipettes × 5 currents": Design(),
+    "each recorded 4 times": Design(repeats=4),
+    "1 pipette × 5 currents × 3 times": Design(pipettes=1, repeats=3),
+    "1 pipette × 3 currents × 2 times": Design(pipettes=1, currents_nA=(6, 12, 20), repeats=2),
+    "12 nA typed as 21": Design(mistyped_nA=21),
+    "12 nA typed as 120": Design(mistyped_nA=120),
+    "12 nA typed as 1.2": Design(mistyped_nA=1.2),
+    "thresholds that differ by 15 %": Design(thresholds=0.15),
+    "the same, but the exponent is −0.4": Design(thresholds=0.15, exponent=-0.4),
+    "the exponent is −0.4": Design(exponent=-0.4),
+    "the exponent is 0": Design(exponent=0),
+    "the exponent is −1": Design(exponent=-1),
+    "ageing by 8 %, rising currents": Design(ageing=0.08, rising=True),
+    "ageing by 8 %, mixed currents": Design(ageing=0.08),
+}
 PHOTONS = (2, 4, 8, 16, 32, 64, 128)
 SPACINGS_UM = (0.45, 0.55, 0.7, 1.0, 1.5, 2.3, 3.5)
 
@@ -99,6 +119,19 @@ def stored(job: tuple[str, Path, dict[str, Any]]) -> dict[str, Any]:
     stack = read_stack(path)
     row = {"group": group, "kind": "cell" if "cell" in str(path) or "real" in str(path) else group}
     return row | score(analyze(stack), truth) | score_script(stack, truth)
+
+
+def judged(job: tuple[str, int]) -> dict[str, Any]:
+    design, seed = job
+    found = judge(spacings(tidy(DESIGNS[design].table(seed))))
+    n = found.fit and found.fit.exponent
+    return {
+        "design": design,
+        "verdict": found.verdict,
+        "half_width": (n.high - n.low) / 2 if n else np.nan,
+        "named": found.suspect is not None and found.suspect.recording == "typo",
+        "order": checks.order(found.fit).holds is False,
+    }
 
 
 def detected(job: tuple[float, float, int]) -> bool:
@@ -208,6 +241,17 @@ def report_kinds(table: pd.DataFrame) -> None:
     markdown(rows)
 
 
+def report_laws(table: pd.DataFrame) -> None:
+    names = ("consistent", "undecided", "rejected")
+    rows = [("Design", *names, "Interval on n", "Typo named", "`order` fails")]
+    for design, own in table.groupby("design", sort=False):
+        half = f"±{own['half_width'].median():.3f}" if own["half_width"].notna().any() else ""
+        named = percent(own["named"].mean()) if DESIGNS[design].mistyped_nA else ""
+        shares = (percent((own["verdict"] == name).mean()) for name in names)
+        rows.append((design, *shares, half, named, percent(own["order"].mean(), 0)))
+    markdown(rows)
+
+
 def plot_detection(shares: np.ndarray, repeats: int, path: Path) -> None:
     with styled():
         figure = Figure((WIDTH_IN * 0.6, 3.1), layout="constrained")
@@ -245,7 +289,7 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="share of the full run")
     parser.add_argument("--plot", type=Path, help="where to draw the limits of detection")
     parser.add_argument("--cases", type=Path, help="score these recordings instead")
-    parser.add_argument("--parts", nargs="*", default=["rig", "clean"], help="which tables")
+    parser.add_argument("--parts", nargs="*", default=["rig", "clean", "law"], help="which tables")
     arguments = parser.parse_args()
     seeds = iter(range(arguments.seed, arguments.seed + 10**6))
 
@@ -275,6 +319,9 @@ def main() -> None:
             table = pd.DataFrame(pool.map(simulated, jobs))
             report(table)
             report_kinds(table)
+        if "law" in parts:
+            experiments = [(design, seed) for design in DESIGNS for seed in some(1000)]
+            report_laws(pd.DataFrame(pool.map(judged, experiments, chunksize=20)))
         if arguments.plot:
             cells = [(p, s, seed) for p in PHOTONS for s in SPACINGS_UM for seed in some(12)]
             hits = np.reshape(list(pool.map(detected, cells)), (len(PHOTONS), len(SPACINGS_UM), -1))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pipette_ca.fit.bare_scan import fit_scan
     from pipette_ca.imaging.deconvolution import deconvolve
     from pipette_ca.io.readers import read_stack
-    from pipette_ca.law.verdict import fit_law
+    from pipette_ca.law.fit import fit_law
     from pipette_ca.results.experiment import Experiment
     from pipette_ca.results.run_files import load_results
     from pipette_ca.scan.kymograph import kymograph
@@ -44,7 +44,7 @@ _HOMES = {
     "analyze": "analysis",
     "analyze_folder": "batch.run",
     "deconvolve": "imaging.deconvolution",
-    "fit_law": "law.verdict",
+    "fit_law": "law.fit",
     "fit_scan": "fit.bare_scan",
     "kymograph": "scan.kymograph",
     "load_results": "results.run_files",

@@ -46,6 +46,7 @@ FLAGS = {
     "may_be_aliased": "A row too fine for the pixels could look like this, so it has no spacing.",
     "fit_failed": "The fit of Eq. 8b did not converge, so no spacing is given.",
     "no_covariance": "The fit of Eq. 8b has no covariance, so no spacing is given.",
+    "name_disagrees": "The file's name gives another current than the one that was used.",
     "no_current": "No current is known, so the recording is left out of the law.",
     "excluded": "The sheet leaves this recording out of the law.",
 }

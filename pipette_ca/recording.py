@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from pipette_ca.imaging.line import Line
 from pipette_ca.imaging.microscope import Microscope
 from pipette_ca.imaging.psf import Psf, measured_psf, model_psf
 from pipette_ca.imaging.spikes import mean_without_cosmic_rays
+from pipette_ca.io.names import name_disagrees
 from pipette_ca.io.stack import Stack
 from pipette_ca.response.change import Response, find_response
 from pipette_ca.response.coarse import Coarse, coarse_look
@@ -83,6 +85,16 @@ class Recording(Finding):
         return self.settings.sources["camera.frame_interval_s"] == DEFAULT_SOURCE
 
     @property
+    def made(self) -> tuple[str, float, float] | None:
+        """By the time stamp in the file, or else by the file system's."""
+        length_s = float(self.times_s[-1])
+        if self.stack.started is not None:
+            return "stamp", (self.stack.started - datetime(1970, 1, 1)).total_seconds(), length_s
+        return (
+            ("saved", self.stack.files[0].stat().st_mtime, length_s) if self.stack.files else None
+        )
+
+    @property
     def flags(self) -> set[str]:
         return raised(
             simulated=self.simulated,
@@ -90,6 +102,7 @@ class Recording(Finding):
             pixel_size_suspect=not self.settings.optics.suits(self.microscope.pixel_size_um),
             coarse_pixels=self.microscope.psf.fwhm_px < _COARSE_FWHM_PX,
             no_current=self.settings.experiment.current_nA is None,
+            name_disagrees=name_disagrees(self.name, self.settings.experiment.current_nA),
             excluded=self.settings.experiment.exclude,
         )
 
@@ -100,6 +113,7 @@ class Recording(Finding):
             "pixel_size_um": self.microscope.pixel_size_um,
             "pixel_size_source": self.settings.sources.get("camera.pixel_size_um"),
             "frame_interval_s": self.settings.camera.frame_interval_s,
+            "made": self.made,
             "remarks": self.stack.notes,
         }
 

@@ -98,7 +98,8 @@ def _is_calcium(
     others = [interior.profile]
     if isinstance(fmin := overlaid.references.fmin, np.ndarray):
         band = covariance_band(stretch.sampler, np.full(fmin.shape, overlaid.span_variance / 2))
-        others.append(Profile(stretch.x_um, np.nan_to_num(stretch.of(fmin)), band, stretch.blur_um))
+        glass = np.nan_to_num(stretch.of(fmin)) - stretch.beside(fmin)[0]
+        others.append(Profile(stretch.x_um, glass, band, stretch.blur_um))
     elif interior.witness is not None:
         others.append(interior.witness)
     response, *resting = (

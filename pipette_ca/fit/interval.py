@@ -15,6 +15,7 @@ from pipette_ca.scan.profile import KERNEL_PX
 # The share of the envelope's pull that counts as an error, where the heights follow it and not.
 _PULL_DOUBT = (0.25, 0.7)
 _DEFOCUS_DOUBT = 0.25  # of the pull that uneven focus has on the spots
+_UNEVEN_LIGHT_FACTOR = 1.35  # the fit knows such light only from the faint, noisy resting scan
 _SCATTER_CHANCE = 0.15  # spots that stray no more than noise makes them this often add no error
 
 
@@ -34,6 +35,8 @@ def spacing_interval(fit: Fit, error_um: float, index: Array, scale: float) -> E
     seen_um, variance, noise, chi_square = about_line(fit.spots, index)
     from_fit = error_um**2 * max(fit.spots.misfit, scale**2)
     from_spots = max(0.0, variance - noise * fit.spots.misfit) / np.sum((index - index.mean()) ** 2)
+    if fit.profile.uneven is not None:
+        from_fit *= _UNEVEN_LIGHT_FACTOR**2
     # Heights can curve along the row by chance or under an envelope, and only an envelope pulls
     # on the spots. So a share of the pull counts as an error: more where the heights do scatter.
     share = _PULL_DOUBT[not fit.smooth_heights]

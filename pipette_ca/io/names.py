@@ -1,5 +1,6 @@
 """What a file's name says."""
 
+import math
 import re
 from pathlib import Path
 
@@ -10,8 +11,11 @@ _CURRENT = re.compile(
     r"(?P<gap>[ _\u00a0]?)(?P<unit>[npuµμ]a)(?![a-z])",
     re.I,
 )
+_SAME_CURRENT = 0.05  # a name holds the nominal current, and a sheet may hold the measured one
 _HIGHEST_APERTURE = 1.7
-_REFERENCE = re.compile(r"(?<![a-z])(f[ _-]?min|f[ _-]?max|dark(?:[ _-]?frames?)?)(?![a-z])", re.I)
+_REFERENCE = re.compile(
+    r"(?<![a-z])(f[ _-]?min|f[ _-]?max|dark(?:[ _-]?frames?)?|^flat(?:[ _-]?field)?)(?![a-z])", re.I
+)
 
 
 def currents_in_name(name: str) -> list[float]:
@@ -32,6 +36,18 @@ def current_from_name(name: str) -> float | None:
     """The current in nA that a name such as ``step_12nA.tif`` gives, if it gives just one."""
     currents = currents_in_name(name)
     return currents[0] if len(currents) == 1 else None
+
+
+def name_disagrees(recording: str, current_nA: float | None) -> bool:
+    """Whether the name of a whole file gives another current, whatever the sign."""
+    named = (
+        None if re.search(r"#\d+$", recording) else current_from_name(recording.rpartition("/")[2])
+    )
+    return (
+        named is not None
+        and current_nA is not None
+        and not math.isclose(abs(named), abs(current_nA), rel_tol=_SAME_CURRENT)
+    )
 
 
 def is_litter(path: Path) -> bool:

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,8 @@ class Source:
     #: The camera's nominal cycle, and the time stamps in seconds of the planes asked for.
     cycle_s: float | None = None
     stamps: Callable[[Array], Array] | None = None
+    #: When the first plane was taken, by the acquisition computer's clock.
+    started: datetime | None = None
     simulated: bool = False
     notes: tuple[str, ...] = ()
 
@@ -87,6 +90,7 @@ class Source:
             times_s=times,
             format=self.format,
             files=self.files,
+            started=self.started,
             simulated=self.simulated,
             notes=(*self.notes, *self.pixel_size.notes, *notes),
             choice={

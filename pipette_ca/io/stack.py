@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -38,6 +39,8 @@ class Stack:
     format: str = "array"
     #: Every file that the pixels and their metadata come from.
     files: tuple[Path, ...] = ()
+    #: When the recording began, by the acquisition computer's clock, if the file says.
+    started: datetime | None = None
     simulated: bool = False
     notes: tuple[str, ...] = ()
     #: The ``channel``, ``z_plane`` and ``position`` that were chosen, where the file has several.

@@ -1,7 +1,9 @@
 """Pixel sizes and times as files give them, and which of them can be believed."""
 
 import math
+import re
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ PLAUSIBLE_UM = (1e-3, 50.0)
 # Stamps this close together tell when the frames were saved, not when they were taken.
 _SHORTEST_STEP_S = 0.0011
 _DAY_S = 86400.0
+_MOMENT = re.compile(r"(\d{4})[-:/]?(\d\d)[-:/]?(\d\d)[ T](\d\d):(\d\d):(\d\d(?:\.\d+)?)")
 
 
 @dataclass(frozen=True)
@@ -83,3 +86,15 @@ def clock_of(
     dropped = int(np.sum(np.round(steps[steps > 1.5 * interval] / interval) - 1))
     notes = (f"About {dropped} frames were dropped; the true times are used.",) if dropped else ()
     return interval, np.r_[0, steps.cumsum()].round(9), notes
+
+
+def moment(text: Any) -> datetime | None:
+    """A date and time, year first, as the formats write them. Any time zone is left out."""
+    found = _MOMENT.match(str(text).strip())
+    if found is None:
+        return None
+    year, month, day, hour, minute = map(int, found.groups()[:5])
+    try:
+        return datetime(year, month, day, hour, minute) + timedelta(seconds=float(found[6]))
+    except ValueError:
+        return None

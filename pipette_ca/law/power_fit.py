@@ -1,125 +1,195 @@
-"""Fitting length = a·(I − Ic)ⁿ, with a scale for each pipette."""
+"""Fitting length = a·(I − Ic)ⁿ, with a scale for each pipette, and a threshold if need be."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from pipette_ca.arrays import Array
 from pipette_ca.estimate import Estimate
+from pipette_ca.law.surface import EXPONENTS, Surface
+from pipette_ca.law.units import Point, Thresholds, Units
 
-# Ic is searched from 0 up to this share of the lowest current that showed a pattern.
-_HIGHEST_THRESHOLD = 0.9999
-_THRESHOLDS = 1500
-# No recording is trusted beyond this share, since no two are made exactly alike.
-_SMALLEST_ERROR = 1e-3
-
-
-@dataclass(frozen=True)
-class Point:
-    """One recording's length (a spacing or a width) and its standard error."""
-
-    pipette: str
-    current_nA: float
-    length_um: float
-    error_um: float
+# Pooling thresholds that differ does more harm than freeing ones that do not, so a hint suffices.
+_OWN_THRESHOLDS_CHANCE = 0.25
+_FEWEST_FREE_FOR_OWN = 2
 
 
 @dataclass(frozen=True, eq=False)
 class PowerFit:
-    """length = a·(I − Ic)ⁿ. Its intervals are 95 % profile-likelihood ones."""
+    """length = a·(I − Ic)ⁿ. The interval on n is a 95 % profile-likelihood one."""
 
-    exponent: Estimate
-    critical_current_nA: Estimate | None
-    scales_um: dict[str, float]
-    #: SD of the recordings about the law, as a share.
-    scatter: float
-    #: Columns: current, then the law and its band for a pipette of the mean scale.
-    curve: Array = field(repr=False)
+    surface: Surface = field(repr=False)
+    thresholds: Thresholds
+    free: int
+
+    @property
+    def units(self) -> Units:
+        return self.surface.units
+
+    @cached_property
+    def noise(self) -> float:
+        """The χ² of one degree of freedom."""
+        return max(1.0, self.surface.least / self.free)
+
+    def chance_of(self, n: float) -> float:
+        """The p-value of this exponent."""
+        worse = max(0.0, self.surface.misfit(n) - self.surface.least)
+        return float(special.fdtrc(1, self.free, worse / self.noise))
+
+    @cached_property
+    def exponent(self) -> Estimate:
+        best, allowed = self.surface.exponent, self._allowed
+        tried = np.sort(np.r_[EXPONENTS, best, -1, -0.5])
+        inside = np.flatnonzero([self.surface.misfit(n) <= allowed for n in tried])
+
+        def bound(last: int, beyond: int) -> float:
+            if not 0 <= beyond < len(tried):
+                return float(tried[last])
+            return optimize.brentq(
+                lambda n: self.surface.misfit(n) - allowed, tried[last], tried[beyond], xtol=1e-6
+            )
+
+        return Estimate(best, bound(inside[0], inside[0] - 1), bound(inside[-1], inside[-1] + 1))
+
+    @cached_property
+    def critical_current_nA(self) -> Estimate | None:
+        """The common threshold, or the mean of the pipettes' own."""
+        surface, own = self.surface, self._best[0]
+        if self.thresholds != "own":
+            near = surface.thresholds[
+                (surface.yy - surface.xy**2 / surface.xx)[0] <= self._allowed, 0
+            ]
+            return (
+                None
+                if self.thresholds == "none"
+                else Estimate(*map(float, (own[0], near[0], near[-1])))
+            )
+        lever = np.r_[np.zeros(len(own) + 1), np.full(len(own), 1 / len(own))]
+        within = special.stdtrit(self.free, 0.975) * math.sqrt(abs(lever @ self.covariance @ lever))
+        between = special.stdtrit(len(own) - 1, 0.975) * own.std(ddof=1) / math.sqrt(len(own))
+        half = float(max(within, between))
+        return Estimate(
+            float(own.mean()), max(0.0, float(own.mean()) - half), float(own.mean()) + half
+        )
+
+    @property
+    def thresholds_nA(self) -> dict[str, float]:
+        return dict(zip(self.units.names, self._best[0].tolist(), strict=True))
+
+    @property
+    def scales_um(self) -> dict[str, float]:
+        return dict(
+            zip(self.units.names, np.exp(np.minimum(self._best[1], 700)).tolist(), strict=True)
+        )
+
+    @property
+    def residuals(self) -> Array:
+        """Of each unit, as a share."""
+        return self._best[2]
+
+    @property
+    def scatter(self) -> float:
+        """SD of the units about the law, as a share."""
+        return math.sqrt(self.residuals @ self.residuals / self.free)
+
+    def length_um(self, pipette: str, current_nA: float) -> float:
+        """What the law gives; ∞ at or under the threshold."""
+        index = self.units.names.index(pipette)
+        over = abs(current_nA) - self._best[0][index]
+        return (
+            math.exp(min(700, self._best[1][index] + self.surface.exponent * math.log(over)))
+            if over > 0
+            else math.inf
+        )
+
+    def slopes(self, pipette: Array, current: Array) -> Array:
+        """Of the logarithm of the length, by n, by each log a and by the thresholds."""
+        member, over = np.eye(len(self.units.names))[pipette], current - self._best[0][pipette]
+        pull = (-self.surface.exponent / over)[:, None]
+        by_threshold = {"none": pull[:, :0], "common": pull, "own": pull * member}[self.thresholds]
+        return np.column_stack([np.log(over), member, by_threshold])
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of those parameters, to first order."""
+        slopes = self.slopes(self.units.pipette, self.units.current)
+        return self.noise * np.linalg.pinv(
+            (slopes.T * self.surface.weight) @ slopes, hermitian=True
+        )
+
+    @cached_property
+    def curve(self) -> Array:
+        """Columns: current, then the law and its 95 % band for the mean of the pipettes."""
+        thresholds, log_scales, _ = self._best
+        lowest = max(
+            self.units.current.min(),
+            *(self.surface.thresholds[-1] * (thresholds >= self.units.current.min())),
+            0,
+        )
+        grid = np.linspace(1.0001 * lowest, self.units.current.max(), 120)
+        middle = log_scales.mean() + self.surface.exponent * np.log(
+            grid[:, None] - thresholds
+        ).mean(axis=1)
+        lever = np.mean(
+            [self.slopes(np.full(len(grid), k), grid) for k in range(len(thresholds))], axis=0
+        )
+        half = special.stdtrit(self.free, 0.975) * np.sqrt(
+            np.abs(np.sum(lever @ self.covariance * lever, axis=1))
+        )
+        return np.column_stack(
+            [grid, *np.exp(np.clip([middle, middle - half, middle + half], -50, 50))]
+        )
+
+    @cached_property
+    def _best(self) -> tuple[Array, Array, Array]:
+        return self.surface.at(self.surface.exponent)
+
+    @property
+    def _allowed(self) -> float:
+        return self.surface.least + self.noise * float(special.fdtri(1, self.free, 0.95))
 
 
 def fit_power(points: Sequence[Point], with_threshold: bool) -> PowerFit | None:
     """Weighted least squares on logarithms; None if the points leave it no freedom.
 
-    Each recording's variance is its own plus a scatter common to all, which the fit estimates.
+    Each pipette gets a threshold of its own where the data ask for it.
     """
-    names = sorted({point.pipette for point in points})
-    member = np.array([[point.pipette == name for name in names] for point in points], float)
-    current = np.array([abs(point.current_nA) for point in points])
-    free = len(points) - len(names) - 1 - with_threshold
-    # Each pipette spends one of its currents on its own scale.
-    steps = {pair for own in member.T for pair in pairwise(np.unique(current[own > 0]))}
-    if free < 1 or len(steps) < 1 + with_threshold:
+    units = Units.of(points)
+    fit = fit_units(units, "common" if with_threshold else "none")
+    if not with_threshold or len(units.names) < 2 or units.free("own") < _FEWEST_FREE_FOR_OWN:
+        return fit
+    own = fit_units(units, "own")
+    if fit is None or own is None or fit.free <= own.free:
+        return fit
+    gained = Surface.of(units, own.surface.weight, "common").least - own.surface.least
+    ratio = max(0.0, gained) / (fit.free - own.free) / own.noise
+    return (
+        own if special.fdtrc(fit.free - own.free, own.free, ratio) < _OWN_THRESHOLDS_CHANCE else fit
+    )
+
+
+def fit_units(units: Units, thresholds: Thresholds) -> PowerFit | None:
+    """Each unit's variance is its own plus a scatter common to all, which the fit estimates."""
+    free = units.free(thresholds) if len(units.y) else 0
+    if free < 1:
         return None
-    y = np.log([point.length_um for point in points])
-    own = np.maximum([point.error_um / point.length_um for point in points], _SMALLEST_ERROR) ** 2
-    # Evenly in log(I_min − Ic), in which the law changes evenly.
-    shares = 1 - np.geomspace(1, 1 - _HIGHEST_THRESHOLD, _THRESHOLDS)
-    thresholds = current.min() * (shares if with_threshold else np.zeros(1))
-    x = np.log(current - thresholds[:, None])
+    surface = Surface.of(units, 1 / (units.variance + np.median(units.variance)), thresholds)
+    common = _common_variance(surface.at(surface.exponent)[2], units.variance, free)
+    return PowerFit(Surface.of(units, 1 / (units.variance + common), thresholds), thresholds, free)
 
-    def solved(common: float) -> _Regression:
-        return _Regression.of(x, y, 1 / (own + common), member)
 
-    fit = solved(_common_variance(lambda common: solved(common).misfit.min(), free, y))
-    best = int(fit.misfit.argmin())
-    allowed = fit.misfit[best] + max(1, fit.misfit[best] / free) * special.fdtri(1, free, 0.95)
-    near = fit.misfit <= allowed
-    slack = allowed - fit.misfit[near]
-    reach = np.sqrt(slack / fit.spread[near])
-    exponent = Estimate(
-        float(fit.slope[best]),
-        float((fit.slope[near] - reach).min()),
-        float((fit.slope[near] + reach).max()),
+def _common_variance(residuals: Array, own: Array, free: int) -> float:
+    """The scatter at which χ² equals its degrees of freedom (Paule and Mandel)."""
+
+    def excess(common: float) -> float:
+        return float(np.sum(residuals**2 / (own + common))) - free
+
+    return (
+        optimize.brentq(excess, 0, residuals @ residuals / free, rtol=1e-3)
+        if excess(0) > 0
+        else 0.0
     )
-    critical = Estimate(*map(float, (thresholds[best], *thresholds[near][[0, -1]])))
-    log_scales = fit.mean_y - fit.slope[best] * fit.mean_x[best]
-    grid = np.linspace(current.min(), current.max(), 120)
-    lever = np.log(grid - thresholds[near, None]) - fit.mean_x[near].mean(axis=1, keepdims=True)
-    middle = fit.mean_y.mean() + fit.slope[near, None] * lever
-    level = np.sum(1 / fit.totals) / len(names) ** 2
-    half = np.sqrt(slack[:, None] * (level + lever**2 / fit.spread[near, None]))
-    band = [middle[near[:best].sum()], (middle - half).min(axis=0), (middle + half).max(axis=0)]
-    residual = y - member @ log_scales - fit.slope[best] * x[best]
-    return PowerFit(
-        exponent,
-        critical if with_threshold else None,
-        dict(zip(names, np.exp(np.minimum(log_scales, 700)).tolist(), strict=True)),
-        math.sqrt(residual @ residual / free),
-        np.column_stack([grid, *np.exp(np.clip(band, -50, 50))]),
-    )
-
-
-@dataclass(frozen=True)
-class _Regression:
-    """y against each row of x, with one slope and an intercept for each pipette."""
-
-    slope: Array
-    spread: Array
-    misfit: Array
-    mean_x: Array
-    mean_y: Array
-    totals: Array
-
-    @classmethod
-    def of(cls, x: Array, y: Array, weight: Array, member: Array) -> "_Regression":
-        totals = weight @ member
-        mean_x, mean_y = (x * weight) @ member / totals, (y * weight) @ member / totals
-        dx, dy = x - mean_x @ member.T, y - member @ mean_y
-        spread = dx**2 @ weight
-        slope = dx @ (weight * dy) / spread
-        return cls(slope, spread, (dy - slope[:, None] * dx) ** 2 @ weight, mean_x, mean_y, totals)
-
-
-def _common_variance(misfit: Callable[[float], float], free: int, y: Array) -> float:
-    """The scatter at which χ² equals its degrees of freedom (Paule and Mandel), by bisection."""
-    if misfit(0.0) <= free:
-        return 0.0
-    low, high = 1e-12, float(np.var(y)) * len(y) + 1e-9
-    for _ in range(20):
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if misfit(middle) > free else (low, middle)
-    return high

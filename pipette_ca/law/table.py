@@ -8,12 +8,21 @@ import pandas as pd
 
 from pipette_ca.arrays import Z_95
 from pipette_ca.errors import PipetteError
-from pipette_ca.law.power_fit import Point
+from pipette_ca.law.units import Point
 
 _NEEDED = ("current_nA", "spacing_um")
-_LENGTHS = ("spacing_um", "bath_fwhm_um")
-_NUMBERS = ("current_nA", *_LENGTHS, "spacing_lo_um", "spacing_hi_um", "bath_fwhm_error_um")
-_TEXTS = ("recording", "pipette", "status", "excluded", "flags")
+_LENGTHS = ("spacing_um", "mean_gap_um", "bath_fwhm_um")
+_NUMBERS = (
+    "current_nA",
+    *_LENGTHS,
+    "spacing_lo_um",
+    "spacing_hi_um",
+    "bath_fwhm_error_um",
+    "gap_sd_um",
+    "n_spots",
+    "order",
+)
+_TEXTS = ("recording", "pipette", "status", "excluded", "pattern", "flags")
 
 
 def tidy(table: Any) -> pd.DataFrame:
@@ -24,6 +33,8 @@ def tidy(table: Any) -> pd.DataFrame:
         given = pd.DataFrame(getattr(table, "recordings", table))
     except (ValueError, TypeError) as error:
         raise PipetteError(f"This is no table ({error}). Give a DataFrame.") from None
+    if "mean_gap_um" in given and "spacing_um" not in given:
+        given = given.assign(spacing_um=np.nan)
     if lacking := [name for name in _NEEDED if name not in given]:
         raise PipetteError(
             f"The table has no column {' or '.join(lacking)}, only: "
@@ -72,10 +83,24 @@ def spacings(table: pd.DataFrame) -> list[Point]:
     return _points(table, "spacing_um", (table["spacing_hi_um"] - table["spacing_um"]) / Z_95)
 
 
+def mean_gaps(table: pd.DataFrame) -> list[Point]:
+    """A few gaps give a poor SD, so the error comes from the rows' usual unevenness."""
+    share = (
+        (table["gap_sd_um"] / table["mean_gap_um"])
+        .groupby(table["spacing_um"].notna())
+        .transform("median")
+    )
+    return _points(
+        table, "mean_gap_um", share * table["mean_gap_um"] / np.sqrt(table["n_spots"].clip(2) - 1)
+    )
+
+
 def bath_widths(table: pd.DataFrame) -> list[Point]:
     return _points(table, "bath_fwhm_um", table["bath_fwhm_error_um"])
 
 
 def _points(table: pd.DataFrame, length: str, errors: pd.Series) -> list[Point]:
-    rows = counted(table).assign(error=errors.fillna(0)).dropna(subset=[length, "status"])
-    return [Point(*row) for row in rows[["pipette", "current_nA", length, "error"]].to_numpy()]
+    rows = counted(table.assign(error=errors.fillna(0)))
+    rows = rows[rows[length].notna() & (rows["current_nA"] != 0)]
+    columns = ["pipette", "current_nA", length, "error", "recording", "order"]
+    return [Point(*row) for row in rows[columns].to_numpy()]

@@ -1,144 +1,124 @@
-"""The verdict on the law λ = a·(I − Ic)^(−1/2)."""
+"""The verdict on the law λ = a·(I − Ic)^(−1/2). No single recording may decide it."""
 
-from collections import Counter
+import math
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
-from pipette_ca.law import table as tables
-from pipette_ca.law.power_fit import Point, PowerFit, fit_power
-from pipette_ca.printing import Printed
+import numpy as np
+from scipy import special
+
+from pipette_ca.law.power_fit import PowerFit, fit_power
+from pipette_ca.law.surface import Surface
+from pipette_ca.law.units import Point, Units
 
 THEORY_EXPONENT = -0.5
-FEWEST_CURRENTS = 3
+_RIVALS = (0, -1)
+_CHANCE = 0.05
+_OUTLIER_CHANCE = 0.03  # that any of the recordings lies so far off by chance
+_BLOWN_UP = 4.0
+_FIRM_CHANCE = 0.01  # at which the others must reject the law, once one recording is in doubt
+_SUSPECTS = 2
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Law(Printed):
-    """``verdict`` is "consistent", "rejected" or "undecided", and ``reason`` says why."""
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """``verdict`` is "consistent", "rejected" or "undecided"."""
 
     verdict: str
-    reason: str
-    power_law: PowerFit | None
-    threshold_law: PowerFit | None
-    bath_width_law: PowerFit | None
-    points: tuple[Point, ...]
-    #: The bath spots' widths.
-    widths: tuple[Point, ...]
-    notes: tuple[str, ...]
-    simulated: bool = False
-    #: The reason for each recording that the user left out.
-    excluded: dict[str, str] = field(default_factory=dict)
+    fit: PowerFit | None
+    #: A recording, with any repeats of it, that lies far off or without which a rejection falls.
+    suspect: Point | None = None
+    #: The fit without it.
+    others: PowerFit | None = None
 
-    def to_json(self) -> dict[str, Any]:
-        """What ``law.json`` holds, ready for ``json.dump``."""
-        threshold = self.threshold_law and self.threshold_law.critical_current_nA
-        return {
-            "verdict": self.verdict,
-            "reason": self.reason,
-            "notes": list(self.notes),
-            "n_recordings": len(self.points),
-            "n_pipettes": len({point.pipette for point in self.points}),
-            "currents_nA": sorted({abs(point.current_nA) for point in self.points}),
-            "power_law": _to_json(self.power_law),
-            "threshold_law": _to_json(self.threshold_law)
-            | {
-                "critical_current_nA": threshold and threshold.value,
-                "critical_current_ci95": threshold and [threshold.low, threshold.high],
-            },
-            "bath_width_law": _to_json(self.bath_width_law),
-            "simulated": self.simulated,
-            "excluded": self.excluded,
-        }
-
-    def _lines(self) -> list[str]:
-        return [
-            f"Verdict{' (simulated)' * self.simulated}: {self.verdict}. {self.reason}",
-            *self.notes,
-        ]
+    @property
+    def decided_by_one(self) -> bool:
+        return self.fit is not None and self.others is not None and _decides(self.fit, self.others)
 
 
-def _to_json(fit: PowerFit | None) -> dict[str, Any]:
-    return {
-        "exponent": fit and fit.exponent.value,
-        "exponent_ci95": fit and [fit.exponent.low, fit.exponent.high],
-        "scales_um": fit and fit.scales_um,
-        "scatter": fit and fit.scatter,
-    }
-
-
-def fit_law(table: Any) -> Law:
-    """Test the spacing law on a table with a row for each recording.
-
-    ``table`` is a DataFrame, or anything that makes one, with the columns of ``recordings.csv``.
-    Only ``current_nA`` and ``spacing_um`` are needed. Without ``pipette`` all rows are of one
-    pipette, and without ``spacing_hi_um`` all have the same weight. Empty cells are passed over.
-
-    >>> law = fit_law({"current_nA": [5, 7, 10, 14, 20], "spacing_um": [2.8, 2.0, 1.5, 1.2, 0.96]})
-    >>> law.verdict, round(law.to_json()["threshold_law"]["exponent"], 1)
-    ('consistent', -0.5)
-    """
-    rows = tables.tidy(table)
-    left_out = rows[rows["excluded"] != ""]
-    return replace(
-        judge_law(tables.spacings(rows), tables.bath_widths(rows)),
-        simulated=bool(rows["flags"].str.contains("simulated").any()),
-        excluded=dict(zip(left_out["recording"], left_out["excluded"], strict=True)),
-    )
-
-
-def judge_law(spacings: Sequence[Point], bath_widths: Sequence[Point] = ()) -> Law:
-    """Fit both forms of the law, and judge the theory by the threshold form."""
-    notes = []
-    if len({point.current_nA > 0 for point in spacings if point.current_nA}) > 1:
-        notes.append("The currents have mixed signs; the law uses their magnitudes.")
-    if any(point.current_nA == 0 for point in spacings):
-        notes.append("A periodic pattern at 0 nA fits no law, and was left out.")
-    # A copy of a file is no repeat, and would pass for a recording without scatter.
-    points = tuple(dict.fromkeys(point for point in spacings if point.current_nA))
-    if len(points) < sum(point.current_nA != 0 for point in spacings):
-        notes.append("Recordings with exactly the same result are copies, and count once.")
-    names = {point.pipette for point in points}
-    if len({name.casefold() for name in names}) < len(names):
-        notes.append("Some pipettes' names differ only in letter case, and count as different.")
-    threshold = fit_power(points, with_threshold=True)
-    if threshold is not None and len(threshold.scales_um) == 1:
-        notes.append("All recordings are from one pipette, so the verdict speaks for it alone.")
-    verdict, reason = _verdict(threshold, points)
-    bath = fit_power([point for point in bath_widths if point.current_nA], with_threshold=False)
-    return Law(
-        verdict,
-        reason,
-        fit_power(points, False),
-        threshold,
-        bath,
-        points,
-        tuple(bath_widths),
-        tuple(notes),
-    )
-
-
-def _verdict(fit: PowerFit | None, points: Sequence[Point]) -> tuple[str, str]:
+def verdict_of(fit: PowerFit | None) -> str:
+    """Rejected if the interval leaves out −1/2; consistent if it holds that, and no rival."""
     if fit is None:
-        own = Counter(name for name, _ in {(p.pipette, abs(p.current_nA)) for p in points})
-        currents = max(own.values(), default=0)
-        where = f" in the best of {len(own)} pipettes" * (len(own) > 1)
-        return "undecided", (
-            f"The law cannot be tested: {currents} current{'s' * (currents != 1)} gave a periodic "
-            f"pattern{where}, and it takes {FEWEST_CURRENTS} or more in one pipette, with a fourth "
-            "current or a repeat to show the scatter."
-        )
-    n = fit.exponent
-    # One more digit where rounding would hide which side of −1/2 a bound is on.
-    digits = 3 if THEORY_EXPONENT in (round(n.low, 2), round(n.high, 2)) else 2
-    value, low, high = (f"{number:.{digits}f}" for number in (n.value, n.low, n.high))
-    measured = f"the exponent is {value} (95 % interval {low} to {high})"
-    if not n.holds(THEORY_EXPONENT):
-        return "rejected", f"The inverse square root law is rejected: {measured}, not -1/2."
-    rivals = " or ".join(str(rival) for rival in (0, -1) if n.holds(rival))
-    if rivals:
-        return "undecided", (
-            f"The data cannot tell the inverse square root law from an exponent of {rivals}: "
-            f"{measured}, so record more currents or pipettes."
-        )
-    return "consistent", f"The spacing is consistent with the inverse square root law: {measured}."
+        return "undecided"
+    if fit.chance_of(THEORY_EXPONENT) < _CHANCE:
+        return "rejected"
+    return "undecided" if rivals_of(fit) else "consistent"
+
+
+def rivals_of(fit: PowerFit) -> list[int]:
+    return [rival for rival in _RIVALS if fit.exponent.holds(rival)]
+
+
+def judge(points: Sequence[Point]) -> Judgement:
+    fit = fit_power(points, with_threshold=True)
+    verdict = verdict_of(fit)
+    if fit is None:
+        return Judgement(verdict, fit)
+    suspects = _by_influence(points, fit)
+    for rank, indices in enumerate(suspects if verdict == "rejected" else suspects[:_SUSPECTS]):
+        rest = [point for k, point in enumerate(points) if k not in indices]
+        others = fit_power(rest, with_threshold=True)
+        if others is None:
+            continue
+        suspect = _as_one([points[k] for k in indices])
+        overturns = verdict == "rejected" and verdict_of(others) == "consistent"
+        if overturns or (rank < _SUSPECTS and _lies_off(suspect, others)):
+            own = "undecided" if _decides(fit, others) else verdict
+            return Judgement(own, fit, suspect, others)
+    return Judgement(verdict, fit)
+
+
+def _decides(fit: PowerFit, others: PowerFit) -> bool:
+    """An interval that one recording has blown up holds −1/2 whatever the truth."""
+    if verdict_of(fit) == "rejected":
+        return others.chance_of(THEORY_EXPONENT) > _FIRM_CHANCE
+    blown_up = fit.scatter > _BLOWN_UP * others.scatter and verdict_of(fit) == "consistent"
+    return blown_up or verdict_of(others) != verdict_of(fit)
+
+
+def _by_influence(points: Sequence[Point], fit: PowerFit) -> list[tuple[int, ...]]:
+    """Each unit's recordings, and each one unlike its repeats, by how well the others then fit."""
+    units, members, misfits = fit.units, defaultdict(list), {}
+    for index, point in enumerate(points):
+        members[point.pipette, abs(point.current_nA)].append(index)
+    for unit, (_, indices) in enumerate(sorted(members.items())):
+        trials = {tuple(indices): units.without(unit)}
+        off = [abs(math.log(points[k].length_um) - units.y[unit]) for k in indices]
+        if max(off) > fit.scatter and len(indices) > 1:
+            odd = indices[int(np.argmax(off))]
+            trials[odd,] = Units.of([point for k, point in enumerate(points) if k != odd])
+        for left_out, rest in trials.items():
+            if (free := rest.free("common")) >= 1:
+                misfits[left_out] = (
+                    Surface.of(rest, np.ones(len(rest.y)), "common", True).least / free
+                )
+    return sorted(misfits, key=lambda left_out: misfits[left_out])
+
+
+def _as_one(repeats: Sequence[Point]) -> Point:
+    length = math.exp(np.mean([math.log(point.length_um) for point in repeats]))
+    names = " and its repeats" * (len(repeats) > 1)
+    return replace(repeats[0], length_um=length, recording=repeats[0].recording + names)
+
+
+def _lies_off(point: Point, others: PowerFit) -> bool:
+    """By how much it spoils their fit, which shows a wrong current of any size."""
+    units, own = others.units, Units.of([point])
+    if point.pipette not in units.names:
+        return False
+    joined = Units(
+        units.names,
+        np.r_[units.pipette, units.names.index(point.pipette)],
+        *(
+            np.r_[getattr(units, name), getattr(own, name)]
+            for name in ("current", "y", "variance", "order")
+        ),
+    )
+    common = float(np.median(1 / others.surface.weight - units.variance))
+    worse = (
+        Surface.of(joined, 1 / (joined.variance + common), others.thresholds).least
+        - others.surface.least
+    )
+    chance = special.fdtrc(1, others.free, max(0.0, worse) / others.noise)
+    return bool(chance * len(joined.y) < _OUTLIER_CHANCE)

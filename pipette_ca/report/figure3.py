@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pipette_ca.law.verdict import Law
+from pipette_ca.law.record import Law
 from pipette_ca.report import law_panels, panels
 from pipette_ca.report.style import (
     DATA,

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pipette_ca.law.power_fit import PowerFit
-from pipette_ca.law.verdict import THEORY_EXPONENT, Law
+from pipette_ca.law.record import Law
+from pipette_ca.law.verdict import THEORY_EXPONENT
 from pipette_ca.report.style import BATH, DATA, FAINT, FIT, SERIES, shortened
 
 _MOST_NAMED_PIPETTES = 6

@@ -8,7 +8,7 @@ from typing import Any
 from pipette_ca import __version__
 from pipette_ca.fit.evenness import EVEN_JITTER
 from pipette_ca.fit.pattern import SIGNIFICANCE
-from pipette_ca.law.verdict import Law
+from pipette_ca.law.record import Law
 from pipette_ca.results.result import Result, is_simulated
 
 _CORRECTIONS = {
@@ -109,8 +109,11 @@ def methods(results: Sequence[Result], law: Law) -> str:
     if law.threshold_law is not None:
         sentences.append(
             f"The law λ = a (I − Ic)ⁿ was fitted to the logarithms of {len(law.points)} spacings, "
-            "with a scale a for each pipette and the scatter between recordings estimated from the "
-            "data; intervals are 95 % profile-likelihood intervals."
+            "averaged for each pipette and current, with a scale a "
+            + "and a threshold Ic "
+            * (law.threshold_law.thresholds == "own")
+            + "for each pipette and the scatter estimated from the data; "
+            "intervals are 95 % profile-likelihood intervals."
         )
     if reasons := Counter(result.excluded for result in results if result.excluded):
         listed = "; ".join(f"{_count(n, 'recording')}: {reason}" for reason, n in reasons.items())

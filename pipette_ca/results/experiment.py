@@ -12,12 +12,15 @@ import pandas as pd
 from pipette_ca.errors import PipetteError
 from pipette_ca.estimate import spacing_words
 from pipette_ca.fit.columns import KINETICS_COLUMNS, SPOT_COLUMNS
-from pipette_ca.law.fixed_spots import fixed_pairs
-from pipette_ca.law.table import counted, tidy
-from pipette_ca.law.verdict import Law, fit_law
+from pipette_ca.law.fit import law_of
+from pipette_ca.law.record import Law
+from pipette_ca.law.table import tidy
 from pipette_ca.printing import Printed, Table
 from pipette_ca.results import store
+from pipette_ca.results.order import orders
 from pipette_ca.results.result import Result, Summary, is_simulated
+from pipette_ca.settings.model import Settings
+from pipette_ca.theory.units import Medium
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +79,8 @@ class Experiment(Printed, Mapping[str, Result]):
             result.row() | {"flags": ";".join(result.flags), "notes": " ".join(result.notes)}
             for result in self.summaries
         ]
-        table = pd.DataFrame(rows, columns=[*columns, "notes"]).drop(columns="remarks")
+        table = pd.DataFrame(rows, columns=[*columns, "notes"]).drop(columns=["remarks", "made"])
+        table["order"] = orders(self.summaries)
         return table.astype({name: dtype for name, dtype in columns.items() if dtype})
 
     @property
@@ -91,12 +95,13 @@ class Experiment(Printed, Mapping[str, Result]):
 
     @cached_property
     def law(self) -> Law:
-        law = fit_law(self.recordings)
-        if fixed := fixed_pairs(counted(tidy(self.recordings)), self.spots):
-            one, other = fixed[0]
-            note = f"The spots of {one} and {other} lie in the same places at different currents."
-            law = replace(law, notes=(*law.notes, f"{note} The light or the bore may draw them."))
-        return law
+        return law_of(tidy(self.recordings), self._space_constant_um(), self.spots)
+
+    def _space_constant_um(self) -> float:
+        """The r0 that the dye's constants predict."""
+        settings = next((own.settings for own in self.summaries), {})
+        dye = {key: own["value"] for key, own in settings.items() if key.startswith("dye.")}
+        return Medium.of(Settings().updated(dye, "the results")).space_constant_um
 
     def figure3(self) -> "Figure":
         """Figure 3: kymographs (A), stationary scans (B) and the spacing law (C)."""

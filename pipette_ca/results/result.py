@@ -79,6 +79,9 @@ class Summary(Printed):
     frame_interval_s: float | None = None
     pixel_size_source: str | None = None
     excluded: str | None = None
+    order: float | None = None
+    #: When it was made, as (clock, seconds, its length in seconds), for want of a given order.
+    made: tuple[str, float, float] | None = None
     #: What the reader had to say about the file.
     remarks: tuple[str, ...] = ()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, special
 
-from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array, robust_sd
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.blocks import mean_in_time
 from pipette_ca.imaging.frames import Frames
@@ -20,6 +20,7 @@ BATH_DOUBT = 0.05
 _DEBRIS_DOUBT = 0.15
 _DEBRIS_SD = 5.0
 _DEEPEST_RIPPLE = 0.6  # of the resting pipette's brightness, that the light or the bore draws on it
+_GLOW_UM = 1.5
 _SPECK_WIDTHS = 2.5  # of the blur, to either side: a speck is narrower than this
 _SPECK_FILTER, _SPECK_SD = np.array([-1, -1, 0, 1, 2, 1, 0, -1, -1.0]), 4.0
 _RESPONSE_SD = 5.5
@@ -39,6 +40,8 @@ class Stretch:
     x_um: Array
     blur_um: float
     between_um: tuple[float, float]
+    #: The same samples on either side of the band.
+    flanks: tuple[Sampler, Sampler]
     #: As in ``Profile``.
     spread: Array | None = None
 
@@ -46,6 +49,17 @@ class Stretch:
         """The samples of ``image``, with any holes bridged."""
         covered = self.coverage > 0
         return np.interp(self.x_um, self.x_um[covered], self.sampler(image)[covered])
+
+    def beside(self, image: Array) -> tuple[Array, float]:
+        """The smooth glow that lies on the band and beside it alike, and the SD of its texture.
+
+        The shank's is out of focus, so neither the light nor the bore draws on it.
+        """
+        scans = np.nan_to_num([flank(np.nan_to_num(image)) for flank in self.flanks])
+        smooth = ndimage.gaussian_filter1d(
+            scans, _GLOW_UM / (self.x_um[1] - self.x_um[0]), mode="nearest"
+        )
+        return smooth.mean(axis=0), robust_sd(scans - smooth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,20 +115,17 @@ def interior_of(
     *,
     excess: float,
     rest_bleached_to: float,
-    texture: float,
     bath_responds: bool,
 ) -> Interior:
-    """``glow`` is the image of the bath spot, and ``excess`` a factor on the pixels' variance.
-
-    ``texture`` is the SD of the resting bath's own pattern.
-    """
+    """``glow`` is the image of the bath spot, and ``excess`` a factor on the pixels' variance."""
     x_um, blur_um, coverage = stretch.x_um, stretch.blur_um, stretch.coverage
     covered, change = coverage > 0, means.change - glow
     y = stretch.of(np.where(means.clipped, np.maximum(change, 0), change))
     band = excess * covariance_band(stretch.sampler, means.variance)
     resting = None if means.rest is None else stretch.of(means.rest)
-    debris = np.zeros(len(y))
-    if resting is not None:
+    debris, shank = np.zeros((2, len(y)))
+    if means.rest is not None and resting is not None:
+        shank, texture = stretch.beside(means.rest)
         debris = _debris(resting, np.sqrt(band[0]), texture, blur_um / (x_um[1] - x_um[0]))
         if means.rest_is_faded:
             # Frames from the faded end still hold a trace of the spots, which is not debris.
@@ -141,10 +152,10 @@ def interior_of(
             precise = replace(profile, y=sign * (y + noise), band=own).doubted(doubt)
         if not means.rest_is_faded:
             specks = ndimage.maximum_filter1d(debris, 5)
-            witness = at_rest.doubted(np.hypot(3 * specks, doubts[-1]))
+            witness = replace(at_rest, y=resting - shank).doubted(np.hypot(3 * specks, doubts[-1]))
             if noise is None and not debris.any() and means.light is None:
                 precise = replace(
-                    precise, uneven=uneven_light(precise.y, at_rest, stretch.between_um)
+                    precise, uneven=uneven_light(precise.y, witness, stretch.between_um)
                 )
     return Interior(
         profile=profile,

@@ -4,22 +4,21 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_sd
+from pipette_ca.arrays import Array
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.bleaching import Bleaching
 from pipette_ca.imaging.frames import Frames
 from pipette_ca.imaging.line import on_image
 from pipette_ca.imaging.means import Means
-from pipette_ca.imaging.sampling import Sampler, straightened
+from pipette_ca.imaging.sampling import Sampler, band_sampler, straightened
 from pipette_ca.response.axis import FEWEST_SAMPLES
 from pipette_ca.response.change import NoPipette
 from pipette_ca.response.pipette import Pipette
 from pipette_ca.scan.interior import Interior, Stretch, excess_noise, interior_of
 from pipette_ca.scan.profile import KERNEL_PX, smooth_sampler
 
-_BESIDE_UM = 1.5
+_BESIDE_UM = 0.3  # between the band and its flanks
 _LEAD_WIDTHS = 1.3  # of the bath spot: the scan starts this far before its centre
 
 
@@ -79,11 +78,11 @@ def take_scan(
         x_um=distance[inside] * pixel,
         blur_um=math.hypot(blur_px, KERNEL_PX) * pixel,
         between_um=_clear_of_bath(pipette, blur_px),
+        flanks=(_flank(pipette, distance[inside], -1), _flank(pipette, distance[inside], 1)),
         spread=pipette.focus.spread(distance[inside], pipette.width_px)
         if pipette.tilt_deg
         else None,
     )
-    beside = _beside(pipette, distance[inside], means.rest)
     rest_left = bleaching.gain(means.rest_frames or means.active_frames)
     interior = interior_of(
         means,
@@ -91,7 +90,6 @@ def take_scan(
         glow,
         excess=excess_noise(frames, means, stretch.sampler),
         rest_bleached_to=rest_left / bleaching.gain(means.active_frames),
-        texture=beside,
         bath_responds=pipette.bath is not None,
     )
     variance = sampler.weights.power(2) @ sampler.pixels(means.variance)
@@ -114,22 +112,10 @@ def take_scan(
     )
 
 
-def _beside(pipette: Pipette, distance: Array, rest: Array | None) -> float:
-    """The SD of what the light and the camera draw on the resting bath, beside the band."""
-    if rest is None:
-        return 0.0
-    across = np.arange(pipette.width_px) - (pipette.width_px - 1) / 2
-    sides = [
-        across + side * (pipette.width_px / 2 + _BESIDE_UM / pipette.pixel_size_um)
-        for side in (-1, 1)
-    ]
-    scans = np.array(
-        [
-            straightened(np.nan_to_num(rest), pipette.line, distance, own).mean(axis=1)
-            for own in sides
-        ]
-    )
-    return robust_sd(scans - ndimage.gaussian_filter1d(scans, _BESIDE_UM / pipette.pixel_size_um))
+def _flank(pipette: Pipette, distance: Array, side: int) -> Sampler:
+    dx, dy = pipette.line.at(np.array([pipette.line.length / 2]))[1][0]
+    aside = side * (pipette.width_px + _BESIDE_UM / pipette.pixel_size_um) * np.array([-dy, dx])
+    return band_sampler(pipette.line.moved(aside), distance, pipette.width_px, pipette.shape)
 
 
 def _distances(pipette: Pipette) -> Array:

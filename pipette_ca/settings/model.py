@@ -107,6 +107,8 @@ class Scan(_Section):
 class Experiment(_Section):
     current_nA: float | None = None
     pipette: str | None = None
+    #: Its place in the order in which a pipette's recordings were made.
+    order: float | None = None
     #: The reason for leaving the recording out of the law.
     exclude: str | None = None
     simulated: bool = False
@@ -185,6 +187,7 @@ class Settings(_Section):
         return {
             "pipette": self.experiment.pipette,
             "current_nA": self.experiment.current_nA,
+            "order": self.experiment.order,
             "excluded": self.experiment.exclude or None,
             "settings": self.provenance(),
         }

@@ -22,6 +22,7 @@ _HEADINGS = {
     **dict.fromkeys(("exclude", "excluded", "exclusion"), "exclude"),
     **dict.fromkeys(("reason", "excludereason", "exclusionreason"), "reason"),
     **dict.fromkeys(("pixelsizeum", "pixelsizeμm"), "camera.pixel_size_um"),
+    "order": "experiment.order",
     "frameintervals": "camera.frame_interval_s",
     "channel": "camera.channel",
     "zplane": "camera.z_plane",

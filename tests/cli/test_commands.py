@@ -191,3 +191,8 @@ def test_derived_stacks_replace_no_recording_and_are_not_taken_for_one(tmp_path,
         assert command("deconvolve", one, "-o", sharp, "--pixel-size", "0,16")[0] == 0
     assert list(analyzed(tmp_path / "in").index) == [one.name, other.name]
     assert "not raw counts" in analyzed(sharp)["notes"].iloc[0]
+
+
+def test_three_recordings_in_two_files_each_decide_nothing(shared, analyzed, tmp_path):
+    analyzed(shared / "faults/split_chunks")
+    assert json.loads((tmp_path / "out/law.json").read_text())["verdict"] == "undecided"

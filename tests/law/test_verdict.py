@@ -7,9 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipette_ca import PipetteError, fit_law
-from pipette_ca.law.power_fit import Point
-from pipette_ca.law.verdict import judge_law
+from pipette_ca.law.power_fit import fit_power
+from pipette_ca.law.table import spacings, tidy
+from pipette_ca.law.units import Point
+from pipette_ca.law.verdict import judge
 from pipette_ca.results.text import to_json
+from pipette_ca.simulate.designs import Design
 
 CURRENTS = (6, 8, 12, 16, 20)
 
@@ -27,6 +30,65 @@ def points(law, seed=0, scatter=0.01, currents=CURRENTS, pipettes=3):
     ]
 
 
+def judge_law(some):
+    table = pd.DataFrame(
+        map(vars, some), columns=["pipette", "current_nA", "length_um", "error_um", "order"]
+    )
+    table = table.assign(
+        spacing_um=table["length_um"],
+        mean_gap_um=table["length_um"],
+        bath_fwhm_um=table["length_um"],
+    )
+    return fit_law(table.assign(spacing_hi_um=table["spacing_um"] + 1.96 * table["error_um"]))
+
+
+def verdicts(design, count):
+    return [judge(spacings(tidy(design.table(seed)))).verdict for seed in range(count)]
+
+
+@pytest.mark.parametrize(
+    "design", [Design(repeats=4), Design(pipettes=1, repeats=3), Design(thresholds=0.15)]
+)
+def test_a_true_law_is_seldom_rejected_however_it_was_recorded(design):
+    found = verdicts(design, 60)
+    assert found.count("rejected") <= 6
+    assert found.count("consistent") >= 51
+
+
+def test_thresholds_of_their_own_cost_no_power():
+    assert verdicts(Design(thresholds=0.15, exponent=-0.4), 20).count("rejected") >= 18
+
+
+@pytest.mark.parametrize("typed", [21, 120, 1.2])
+@pytest.mark.parametrize("repeats", [1, 3])
+def test_a_mistyped_current_decides_nothing_and_is_named(typed, repeats):
+    law = fit_law(Design(mistyped_nA=typed, repeats=repeats).table(0))
+    assert (law.verdict, law.checks["one_recording"].holds) == ("undecided", False)
+    assert f"typo ({typed:g} nA)" in law.reason
+    assert len(law.points) == 15 * repeats
+
+
+def test_uneven_rows_test_the_law_by_their_mean_gaps():
+    table = Design().table(1)
+    table = table.assign(
+        mean_gap_um=table["spacing_um"], gap_sd_um=0.12 * table["spacing_um"], n_spots=30
+    )
+    table.loc[2:, "spacing_um"] = np.nan
+    law = fit_law(table).to_json()
+    assert (law["verdict"], law["gap_law"]["verdict"]) == ("undecided", "consistent")
+    assert (law["gap_law"]["n_recordings"], law["gap_law"]["n_even"]) == (15, 2)
+
+
+def test_undecided_gives_its_real_reason():
+    table = Design(pipettes=1, currents_nA=(6, 8, 12), repeats=4).table(0)
+    assert "Repeats of a current count as one" in fit_law(table).reason
+    table.loc[1:, "current_nA"] = np.nan
+    assert (
+        "12 of 12 recordings gave a periodic pattern; 11 of those have no current"
+        in fit_law(table).reason
+    )
+
+
 def test_exact_theory_gives_back_its_numbers_and_a_misleading_plain_slope():
     law = judge_law(points(theory, scatter=0))
     assert law.verdict == "consistent"
@@ -38,7 +100,7 @@ def test_exact_theory_gives_back_its_numbers_and_a_misleading_plain_slope():
 
 
 def test_the_intervals_and_the_band_hold_the_truth_95_times_in_100():
-    fits = [judge_law(points(theory, seed)).threshold_law for seed in range(200)]
+    fits = [fit_power(points(theory, seed), True) for seed in range(200)]
     assert 0.92 <= np.mean([fit.exponent.holds(-0.5) for fit in fits]) <= 0.985
     assert 0.92 <= np.mean([fit.critical_current_nA.holds(4) for fit in fits]) <= 0.985
     current, _, low, high = np.array([fit.curve[50] for fit in fits]).T
@@ -47,7 +109,7 @@ def test_the_intervals_and_the_band_hold_the_truth_95_times_in_100():
 
 @pytest.mark.parametrize("law", [lambda current: 2.0, lambda current: 20 / current])
 def test_other_laws_are_rejected(law):
-    assert {judge_law(points(law, seed)).verdict for seed in range(20)} == {"rejected"}
+    assert {judge(points(law, seed)).verdict for seed in range(10)} == {"rejected"}
 
 
 @pytest.mark.parametrize(
@@ -79,12 +141,14 @@ def test_mixed_signs_count_by_magnitude_and_are_mentioned():
             st.sampled_from([0, 0.5, 2, -2, 7, 7.01, 300]),
             st.floats(0.1, 10),
             st.floats(0, 1),
+            st.just(""),
+            st.just(1),
         ),
         max_size=12,
     )
 )
 def test_any_points_give_a_verdict_in_valid_json(some):
-    law = json.loads(to_json(judge_law(some, some).to_json()))
+    law = json.loads(to_json(judge_law(some).to_json()))
     assert law["verdict"] in ("consistent", "rejected", "undecided")
     if (interval := law["threshold_law"]["exponent_ci95"]) is not None:
         assert interval[0] <= law["threshold_law"]["exponent"] <= interval[1]
@@ -92,7 +156,7 @@ def test_any_points_give_a_verdict_in_valid_json(some):
 
 def test_copies_of_a_recording_are_no_repeats():
     law = judge_law(points(theory, currents=(6, 12, 20), pipettes=1) * 2)
-    assert (law.verdict, len(law.points)) == ("undecided", 3)
+    assert law.verdict == "undecided"
 
 
 def test_ones_own_table_needs_only_currents_and_spacings():

@@ -6,6 +6,7 @@ Solis, and never returns on a file that is cut short. This finds the image recor
 
 import re
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,8 @@ _LONGEST_HEADER = 4_000_000
 # Past five single bytes: a delay, the exposure, two cycle times, the accumulations, a byte, and
 # the time from one stored frame to the next.
 _CYCLE = re.compile(rb"[^\n]*\n(?:\S+ ){6}(?:. ){5}(?:\S+ ){5}. (\S+) ", re.S)
+# The fifth number of the second line is a Unix time.
+_MADE = re.compile(rb"[^\n]*\n(?:\S+ ){4}(\d{9,10}) ")
 # The chip's area, then frames, tracks, and pixels in all and in a frame.
 _IMAGE = re.compile(
     rb"655\d\d(?: \d{1,9}){4} (\d{1,9}) (\d{1,9}) (\d{1,18}) (\d{1,18}) *\r?\n(?=655\d\d )"
@@ -38,6 +41,7 @@ class _Header:
     frames: int
     frame_shape: tuple[int, int]
     cycle_s: float | None
+    started: datetime | None
     #: Where the time stamps begin.
     end: int
 
@@ -65,8 +69,11 @@ def _header(path: Path) -> _Header:
     check_size(path, (height, width), frames)
     if height * width != pixels:
         raise damaged(path, "its image area does not match its number of pixels")
-    cycle = _CYCLE.match(head)
-    return _Header(frames, (height, width), seconds(cycle[1]) if cycle else None, len(_MAGIC) + end)
+    cycle, made = _CYCLE.match(head), _MADE.match(head)
+    started = datetime(1970, 1, 1) + timedelta(seconds=int(made[1])) if made else None
+    return _Header(
+        frames, (height, width), seconds(cycle[1]) if cycle else None, started, len(_MAGIC) + end
+    )
 
 
 def _numbers(text: bytes, start: int, count: int) -> tuple[list[int], int]:
@@ -108,6 +115,7 @@ def open_sif(path: Path) -> Source:
         ),
         (path,),
         cycle_s=header.cycle_s,
+        started=header.started,
         stamps=lambda planes: np.array(stamps_us, float)[planes] / 1e6,
     )
 
@@ -172,6 +180,7 @@ def open_spool(path: Path) -> Source:
         read,
         every_file,
         cycle_s=cycle,
+        started=header.started if header else None,
     )
 
 

@@ -13,7 +13,7 @@ from tifffile import TiffFile
 from pipette_ca.io.formats.tiff_layout import SLICES_AS_TIME, all_pages, source_of
 from pipette_ca.io.formats.tiff_planes import back_to_back, from_pages
 from pipette_ca.io.source import Source, damaged, interleaved
-from pipette_ca.io.units import PixelSize, pixel_size
+from pipette_ca.io.units import PixelSize, moment, pixel_size
 
 _UIC2, _UIC3 = 33629, 33630
 # A stage that moves this far between all its planes visits positions; less is jitter or a nudge.
@@ -40,6 +40,9 @@ def open_stk(path: Path, tif: TiffFile) -> Source:
             about.get(key) for key in ("XCalibration", "YCalibration", "CalibrationUnits")
         )
         source = replace(source, pixel_size=pixel_size(x, y, unit, "MetaMorph's calibration"))
+    source = replace(
+        source, started=moment(next(iter(np.ravel(about.get("DatetimeCreated"))), None))
+    )
     if count > 1 and np.all(np.nan_to_num(about.get("ZDistance", 0))):
         source = replace(source, notes=(SLICES_AS_TIME,))
     return _with_stamps(
@@ -93,13 +96,12 @@ def open_metaseries(path: Path, tif: TiffFile) -> Source:
         x, y, unit = (records[0].get(f"spatial-calibration-{key}") for key in ("x", "y", "units"))
         size = pixel_size(x, y, unescape(unit or ""), "MetaMorph's calibration")
     stamps = [_seconds_of(record.get("acquisition-time-local", "")) for record in records]
-    source = replace(source, pixel_size=size)
+    source = replace(
+        source, pixel_size=size, started=moment(records[0].get("acquisition-time-local"))
+    )
     return _with_stamps(source, stamps, len(pages), pages[0].samplesperpixel)
 
 
 def _seconds_of(text: str) -> float:
-    found = re.fullmatch(r"(\d{8} \d\d:\d\d:\d\d)(?:\.(\d+))?", text.strip())
-    if not found:
-        return np.nan
-    whole = datetime.strptime(found[1], "%Y%m%d %H:%M:%S") - datetime(2000, 1, 1)
-    return whole.total_seconds() + float(f"0.{found[2] or 0}")
+    taken = moment(text)
+    return np.nan if taken is None else (taken - datetime(2000, 1, 1)).total_seconds()

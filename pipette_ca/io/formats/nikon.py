@@ -1,6 +1,8 @@
 """Nikon ND2, through the nd2 package."""
 
+from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError, missing_extra
 from pipette_ca.io.source import Source, check_size, damaged
 from pipette_ca.io.units import PixelSize, pixel_size
+
+_JULIAN_DAY_OF_2000 = 2451544.5
 
 
 def open_nd2(path: Path) -> Source:
@@ -36,7 +40,7 @@ def open_nd2(path: Path) -> Source:
         for event in file.events():
             if 0 <= (index := event.get("Index", -1)) < count:
                 stamps[int(index)] = event.get("Time [s]", np.nan)
-        colours = file.is_rgb
+        colours, started = file.is_rgb, _started(file)
 
     def read(planes: Array, rows: slice) -> Array:
         frames = np.empty((len(planes), max(0, rows.stop - rows.start), shape[1]), dtype)
@@ -59,5 +63,12 @@ def open_nd2(path: Path) -> Source:
         read,
         (path,),
         pixel_size=size,
+        started=started,
         stamps=lambda planes: stamps[planes // channels],
     )
+
+
+def _started(file: Any) -> datetime | None:
+    channels = getattr(file.frame_metadata(0), "channels", None)
+    days = channels[0].time.absoluteJulianDayNumber - _JULIAN_DAY_OF_2000 if channels else -1
+    return datetime(2000, 1, 1) + timedelta(days) if 0 < days < 50_000 else None

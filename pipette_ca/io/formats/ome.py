@@ -13,14 +13,15 @@ from pipette_ca.arrays import Array
 from pipette_ca.io.formats.tiff_layout import all_pages, from_series, source_of
 from pipette_ca.io.formats.tiff_planes import frame_shape, from_pages
 from pipette_ca.io.source import Source, check_size, damaged
-from pipette_ca.io.units import PixelSize, pixel_size, seconds
+from pipette_ca.io.units import PixelSize, moment, pixel_size, seconds
 
 _MICRO_MANAGER_TAG = 51123
 
 
 def open_ome(path: Path, tif: TiffFile) -> Source:
     first = tif.pages.first
-    images = ElementTree.fromstring(tif.ome_metadata or "<none/>").findall(".//{*}Pixels")
+    described = ElementTree.fromstring(tif.ome_metadata or "<none/>")
+    images = described.findall(".//{*}Pixels")
     claimed = [math.prod(int(image.get(f"Size{axis}", 1)) for axis in "TZC") for image in images]
     check_size(path, frame_shape(first), max(1, sum(claimed)))
     for image in images:
@@ -35,7 +36,9 @@ def open_ome(path: Path, tif: TiffFile) -> Source:
         pages = all_pages(path, tif)
         source = source_of(path, format, first, "T", [len(pages)], from_pages(path, pages))
     files = dict.fromkeys([path, *(Path(page.parent.filehandle.path) for page in pages if page)])
-    source = replace(source, files=tuple(files))
+    source = replace(
+        source, files=tuple(files), started=moment(described.findtext(".//{*}AcquisitionDate"))
+    )
     if images:
         source = _with_ome(source, images, first.samplesperpixel)
     return _with_micro_manager(source, pages) if tif.is_micromanager else source
@@ -90,6 +93,9 @@ def _with_micro_manager(source: Source, pages: list[Any]) -> Source:
         return np.array([float(record(i).get("ElapsedTime-ms", np.nan)) / 1000 for i in images])
 
     first = record(0)
+    source = replace(
+        source, started=moment(first.get("ReceivedTime", first.get("Time"))) or source.started
+    )
     if size := float(first.get("PixelSizeUm", first.get("PixelSize_um", 0))):
         source = replace(
             source, pixel_size=pixel_size(size, None, "um", "Micro-Manager's calibration")

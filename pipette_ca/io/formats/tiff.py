@@ -19,7 +19,7 @@ from pipette_ca.io.formats.tiff_planes import (
 )
 from pipette_ca.io.source import Source, check_size, damaged
 from pipette_ca.io.tiff_out import SIMULATED_NOTE
-from pipette_ca.io.units import PixelSize, pixel_size, seconds
+from pipette_ca.io.units import PixelSize, moment, pixel_size, seconds
 
 _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
@@ -41,14 +41,21 @@ def open_tiff(path: Path) -> Source:
             tif.is_ome or not tif.is_imagej or "images" not in (tif.imagej_metadata or {})
         ):
             raise damaged(path, f"its pages break off after {len(tif.pages)}")
-        # MetaMorph keeps the description of a file that ImageJ once saved, so its tags come first.
-        if tif.is_stk:
-            return metamorph.open_stk(path, tif)
-        if tif.is_metaseries:
-            return metamorph.open_metaseries(path, tif)
-        if tif.is_ome or tif.is_micromanager:
-            return ome.open_ome(path, tif)
-        return _imagej(path, tif) if tif.is_imagej else _plain(path, tif)
+        source = _by_dialect(path, tif)
+        return replace(
+            source, started=source.started or moment(tif.pages.first.tags.valueof("DateTime"))
+        )
+
+
+def _by_dialect(path: Path, tif: TiffFile) -> Source:
+    # MetaMorph keeps the description of a file that ImageJ once saved, so its tags come first.
+    if tif.is_stk:
+        return metamorph.open_stk(path, tif)
+    if tif.is_metaseries:
+        return metamorph.open_metaseries(path, tif)
+    if tif.is_ome or tif.is_micromanager:
+        return ome.open_ome(path, tif)
+    return _imagej(path, tif) if tif.is_imagej else _plain(path, tif)
 
 
 def _resolution(page: TiffPage, unit: str, source: str) -> PixelSize:

@@ -1,0 +1,265 @@
+"""What a referee would ask of the verdict."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pipette_ca.arrays import Array
+from pipette_ca.io.names import name_disagrees
+from pipette_ca.law.fixed_spots import fixed_pairs
+from pipette_ca.law.power_fit import PowerFit, fit_power
+from pipette_ca.law.reasons import exponent_words, listed, some, suspect_words
+from pipette_ca.law.table import counted
+from pipette_ca.law.units import Point
+from pipette_ca.law.verdict import THEORY_EXPONENT, Judgement, verdict_of
+
+_CHANCE = 0.01  # there are many checks, so each asks for more than the verdict does
+_SORTED_CORRELATION = 0.85  # between the ranks of order and of current
+# The paper gives calcium's diffusion as 300 or 600 µm²/s, which alone moves r0 by 1.4.
+_SCALE_FACTOR = 1.5
+_NO_FIT = "There is no fit of the law."
+
+
+@dataclass(frozen=True)
+class Check:
+    """``holds`` is None where it cannot be told."""
+
+    holds: bool | None
+    text: str
+    #: Further entries for law.json.
+    numbers: dict[str, Any] = field(default_factory=dict)
+
+
+def one_recording(judged: Judgement) -> Check:
+    if judged.fit is None:
+        return Check(None, _NO_FIT)
+    if judged.suspect is None:
+        return Check(True, "No recording lies far off the others' law, or alone makes a rejection.")
+    lead = (
+        "One recording decides the verdict."
+        if judged.decided_by_one
+        else "One recording lies far off, though the verdict stands without it."
+    )
+    return Check(
+        not judged.decided_by_one,
+        f"{lead} {suspect_words(judged)}",
+        {"recording": judged.suspect.recording},
+    )
+
+
+def one_pipette(points: Sequence[Point], fit: PowerFit | None) -> Check:
+    if fit is None:
+        return Check(None, _NO_FIT)
+    names = fit.units.names
+    own = {name: fit_power([p for p in points if p.pipette == name], True) for name in names}
+    exponents = {
+        name: {
+            "exponent": f and f.exponent.value,
+            "exponent_ci95": f and [f.exponent.low, f.exponent.high],
+        }
+        for name, f in own.items()
+    }
+    if len(names) == 1:
+        return Check(
+            None,
+            "All recordings are from one pipette, so the verdict speaks for it alone.",
+            {"pipettes": exponents},
+        )
+    each = "; ".join(
+        f"{name}: "
+        + (
+            f"{f.exponent.value:.2f} ({f.exponent.low:.2f} to {f.exponent.high:.2f})"
+            if f
+            else "too few currents"
+        )
+        for name, f in own.items()
+    )
+    holds: bool | None = True
+    text, rejected = "No one pipette decides the verdict.", verdict_of(fit) == "rejected"
+    for name in names:
+        others = fit_power([p for p in points if p.pipette != name], with_threshold=True)
+        if others is None:
+            holds, text = None, f"Without {name} the law cannot be tested."
+        elif (
+            verdict_of(others) == "consistent"
+            if rejected
+            else others.chance_of(THEORY_EXPONENT) < _CHANCE
+        ):
+            holds, text = False, f"{name} decides the verdict: without it {exponent_words(others)}."
+            break
+    return Check(holds, f"{text} Their own exponents: {each}.", {"pipettes": exponents})
+
+
+def names(table: pd.DataFrame) -> Check:
+    rows = counted(table)
+    odd = [
+        f"{name} ({current:g} nA)"
+        for name, current in zip(rows["recording"], rows["current_nA"], strict=True)
+        if name_disagrees(name, current)
+    ]
+    if not odd:
+        return Check(True, "No file's name contradicts the current that was used.")
+    return Check(
+        False,
+        f"The current used contradicts the name of {listed(odd)}. Correct the sheet, or the name.",
+    )
+
+
+def order(fit: PowerFit | None) -> Check:
+    if fit is None:
+        return Check(None, _NO_FIT)
+    units = fit.units
+    time, sorted_by = np.zeros(len(units.y)), []
+    for own in units.member.T > 0:
+        when = units.order[own]
+        if own.sum() >= 3 and np.isfinite(when).all() and np.ptp(when):
+            time[own] = (when - when.min()) / np.ptp(when)
+            sorted_by.append(pd.DataFrame([when, units.current[own]]).T.corr("spearman").iloc[0, 1])
+    if not sorted_by:
+        return Check(
+            None, "The order of the recordings is not known. Give it in the sheet's order column."
+        )
+    test = _added(fit, time[:, None])
+    if abs(mean := np.mean(sorted_by)) >= _SORTED_CORRELATION or test is None:
+        if abs(mean) < _SORTED_CORRELATION:
+            return Check(None, "There are too few currents to test for a trend in time.")
+        lever = _solved(fit, fit.slopes(units.pipette, units.current), time)[0][0]
+        return Check(
+            False,
+            f"The currents {'rose' if mean > 0 else 'fell'} with time, so an ageing tip can "
+            "pass for the law, or hide it: "
+            "spacings that shrink by 5 % over a run move the exponent by "
+            f"{-0.05 * lever:+.2f}. Mix the order.",
+        )
+    chance, step = test
+    trend = (
+        f"over a run the spacings change by {100 * step[-1]:+.1f} % beyond the law (p = "
+        f"{chance:.2g})"
+    )
+    numbers = {"trend": float(step[-1]), "p": chance}
+    if chance < _CHANCE:
+        return Check(
+            False,
+            f"The tips age: {trend}. Allowing for that, the exponent is about "
+            f"{fit.exponent.value + step[0]:.2f}.",
+            numbers,
+        )
+    return Check(True, f"The order was mixed, and shows no ageing: {trend}.", numbers)
+
+
+def form(fit: PowerFit | None) -> Check:
+    """A wrong form bends all pipettes' residuals alike."""
+    if fit is None:
+        return Check(None, _NO_FIT)
+    x = np.log(fit.units.current)
+    x = x - x.mean()
+    test = (
+        _added(fit, np.column_stack([x**2, x**3])[:, : 1 + (fit.free > 4)])
+        if fit.free > 1
+        else None
+    )
+    scatter = f"The residuals have an SD of {100 * fit.scatter:.1f} %"
+    if test is None:
+        return Check(None, f"{scatter}. There are too few to test the form.")
+    if test[0] < _CHANCE:
+        return Check(
+            False,
+            f"{scatter}, and bend with the current (p = {test[0]:.2g}), so the form does not fit.",
+        )
+    return Check(True, f"{scatter}, and do not bend with the current (p = {test[0]:.2g}).")
+
+
+def threshold(table: pd.DataFrame, points: Sequence[Point], fit: PowerFit | None) -> Check:
+    """Just over the threshold three spots do not fit the pipette, so only finer rows are due."""
+    rows = counted(table)
+    rows = rows[
+        rows["pattern"].isin(["localized", "none"])
+        & rows["pipette"].isin(fit.units.names if fit else [])
+    ]
+    if fit is None or rows.empty:
+        return Check(
+            None,
+            _NO_FIT
+            if fit is None
+            else "Every current gave a row. Record one under the threshold too.",
+        )
+    longest = max(point.length_um for point in points)
+    due = [
+        row.recording
+        for row in rows.itertuples()
+        if fit.length_um(row.pipette, row.current_nA) <= 1.05 * longest
+    ]
+    if due:
+        return Check(False, f"The law expects a row in {listed(due)}, but none was found.")
+    return Check(
+        True,
+        f"The law expects no row that could be seen in the {some(len(rows), 'recording')} "
+        "without one.",
+    )
+
+
+def scale(fit: PowerFit | None, predicted_um: float) -> Check:
+    """In the theory a = 2π·r0·√Ic, with the exponent held at −1/2."""
+    if fit is None:
+        return Check(None, _NO_FIT)
+    thresholds, log_scales, _ = fit.surface.at(THEORY_EXPONENT)
+    implied = {
+        name: math.exp(log_scale) / (2 * math.pi * math.sqrt(own)) if own > 0 else None
+        for name, own, log_scale in zip(fit.units.names, thresholds, log_scales, strict=True)
+    }
+    numbers = {"r0_um": implied, "predicted_r0_um": predicted_um}
+    known = {name: value for name, value in implied.items() if value}
+    predicted = f"The dye's constants predict r0 = {predicted_um:.3g} µm"
+    if not known:
+        return Check(None, f"{predicted}. Without a threshold the data imply none.", numbers)
+    each = ", ".join(
+        f"{value:.3g} µm" + f" for {name}" * bool(name) for name, value in known.items()
+    )
+    holds = abs(np.mean(np.log(list(known.values()))) - math.log(predicted_um)) < math.log(
+        _SCALE_FACTOR
+    )
+    apart = (
+        ""
+        if holds
+        else f" That is off by more than a factor of {_SCALE_FACTOR}; check the pixel size."
+    )
+    return Check(bool(holds), f"{predicted}, and the data imply {each}.{apart}", numbers)
+
+
+def spots_move(table: pd.DataFrame, spots: pd.DataFrame | None) -> Check:
+    fixed = None if spots is None else fixed_pairs(counted(table), spots)
+    if fixed is None:
+        return Check(None, "No pipette has spots at two currents to compare.")
+    if not fixed:
+        return Check(True, "The spots move when the current changes.")
+    pairs = listed([f"{one} and {other}" for one, other in fixed], 2)
+    return Check(
+        False,
+        f"The spots stay in the same places at different currents, in {pairs}. The light or "
+        "the bore may draw them: move the pipette, and record again.",
+    )
+
+
+def _solved(fit: PowerFit, columns: Array, values: Array) -> tuple[Array, float, int]:
+    """Weighted least squares: the coefficients, χ², and the rank."""
+    root = np.sqrt(fit.surface.weight)
+    step, _, rank, _ = np.linalg.lstsq(columns * root[:, None], values * root, rcond=1e-8)
+    return step, float(np.sum(((values - columns @ step) * root) ** 2)), int(rank)
+
+
+def _added(fit: PowerFit, columns: Array) -> tuple[float, Array] | None:
+    """The p-value of further terms in the law, and the change of all parameters, to first order."""
+    slopes = fit.slopes(fit.units.pipette, fit.units.current)
+    _, before, rank = _solved(fit, slopes, fit.residuals)
+    step, after, more = _solved(fit, np.hstack([slopes, columns]), fit.residuals)
+    free = len(fit.residuals) - more
+    if more == rank or free < 1:
+        return None
+    least = float(np.mean(fit.units.variance * fit.surface.weight))  # what the errors alone give
+    ratio = max(0.0, before - after) / (more - rank) / max(least, after / free)
+    return float(special.fdtrc(more - rank, free, ratio)), step

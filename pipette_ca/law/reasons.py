@@ -1,0 +1,80 @@
+"""The verdict in words."""
+
+from collections import Counter
+
+import pandas as pd
+
+from pipette_ca.law.power_fit import PowerFit
+from pipette_ca.law.table import counted
+from pipette_ca.law.verdict import THEORY_EXPONENT, Judgement, rivals_of, verdict_of
+
+
+def some(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
+def listed(names: list[str], most: int = 3) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def exponent_words(fit: PowerFit) -> str:
+    n = fit.exponent
+    # One more digit where rounding would hide which side of −1/2 a bound is on.
+    digits = 3 if THEORY_EXPONENT in (round(n.low, 2), round(n.high, 2)) else 2
+    value, low, high = (f"{number:.{digits}f}" for number in (n.value, n.low, n.high))
+    return f"the exponent is {value} (95 % interval {low} to {high})"
+
+
+def reason_for(judged: Judgement, table: pd.DataFrame, length: str = "spacing_um") -> str:
+    """``table`` is tidy, and ``length`` its column that was judged."""
+    fit = judged.fit
+    if fit is None:
+        return _untestable(table, length)
+    if judged.decided_by_one:
+        return f"One recording decides the verdict. {suspect_words(judged)}"
+    if judged.verdict == "rejected":
+        return f"The inverse square root law is rejected: {exponent_words(fit)}, not -1/2."
+    if judged.verdict == "undecided":
+        return (
+            "The data cannot tell the inverse square root law from an exponent of "
+            f"{' or '.join(map(str, rivals_of(fit)))}: {exponent_words(fit)}, so record more "
+            "currents or pipettes."
+        )
+    what = "spacing" if length == "spacing_um" else "mean gap"
+    return f"The {what} is consistent with the inverse square root law: {exponent_words(fit)}."
+
+
+def suspect_words(judged: Judgement) -> str:
+    point, fit, others = judged.suspect, judged.fit, judged.others
+    assert point is not None and fit is not None and others is not None
+    return (
+        f"With {point.recording} ({point.current_nA:g} nA) {exponent_words(fit)}, which reads "
+        f"{verdict_of(fit)}. Without it {exponent_words(others)}, which reads "
+        f"{verdict_of(others)}. "
+        "Check its current and its line, then correct, repeat or exclude it."
+    )
+
+
+def _untestable(table: pd.DataFrame, length: str) -> str:
+    measured = table[table[length].notna()]
+    usable = counted(measured).query("current_nA != 0")
+    units = set(zip(usable["pipette"], usable["current_nA"].abs(), strict=True))
+    currents = Counter(pipette for pipette, _ in units)
+    row = "a periodic pattern" if length == "spacing_um" else "a row of spots"
+    causes = [f"{len(measured)} of {some(len(table), 'recording')} gave {row}"]
+    if unknown := int(measured["current_nA"].isna().sum()):
+        causes.append(
+            f"{unknown} of those {'has' if unknown == 1 else 'have'} no current (name it, as "
+            "in step_8nA.tif, or list it in experiment.csv)"
+        )
+    if excluded := int((measured["excluded"] != "").sum()):
+        causes.append(f"{excluded} of those {'is' if excluded == 1 else 'are'} excluded")
+    if failed := int((table["status"] == "failed").sum()):
+        causes.append(f"{failed} failed")
+    where = f" in the best of {len(currents)} pipettes" * (len(currents) > 1)
+    left = f" That leaves {some(max(currents.values()), 'current')}{where}." if currents else ""
+    repeats = " Repeats of a current count as one." * (len(usable) > len(units))
+    return (
+        f"The law cannot be tested: {'; '.join(causes)}.{left} It takes 4 currents in one pipette, "
+        f"or 3 in each of two.{repeats}"
+    )

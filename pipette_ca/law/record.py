@@ -1,0 +1,108 @@
+"""The law as it is reported: the verdict, the fits and the checks."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from pipette_ca.law.checks import Check
+from pipette_ca.law.power_fit import PowerFit
+from pipette_ca.law.units import Point
+from pipette_ca.printing import Printed
+
+
+@dataclass(frozen=True, eq=False)
+class GapLaw:
+    """The same test on the mean gaps, over even and uneven rows."""
+
+    verdict: str
+    reason: str
+    fit: PowerFit | None
+    points: tuple[Point, ...]
+    n_even: int
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Law(Printed):
+    """``verdict`` is "consistent", "rejected" or "undecided", and ``reason`` says why."""
+
+    verdict: str
+    reason: str
+    #: The fit that is judged, and the plain power law, which ignores the threshold.
+    threshold_law: PowerFit | None
+    power_law: PowerFit | None
+    gap_law: GapLaw
+    bath_width_law: PowerFit | None
+    checks: dict[str, Check]
+    #: The spacings, and the bath spots' widths.
+    points: tuple[Point, ...]
+    widths: tuple[Point, ...]
+    notes: tuple[str, ...]
+    simulated: bool
+    #: The reason for each recording that the user left out.
+    excluded: dict[str, str]
+
+    @property
+    def residuals(self) -> list[dict[str, Any]]:
+        """Each spacing over what the law gives, less 1."""
+        fit = self.threshold_law
+        return [
+            {
+                "recording": point.recording,
+                "pipette": point.pipette,
+                "current_nA": point.current_nA,
+                "order": point.order if math.isfinite(point.order) else None,
+                "residual": point.length_um / fit.length_um(point.pipette, point.current_nA) - 1,
+            }
+            for point in self.points
+            if fit is not None
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        """What ``law.json`` holds, ready for ``json.dump``."""
+        fit, gaps = self.threshold_law, self.gap_law
+        threshold = fit and fit.critical_current_nA
+        return {
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "notes": list(self.notes),
+            "n_recordings": len(self.points),
+            "n_pipettes": len({point.pipette for point in self.points}),
+            "currents_nA": sorted({abs(point.current_nA) for point in self.points}),
+            "power_law": _to_json(self.power_law),
+            "threshold_law": _to_json(fit)
+            | {
+                "critical_current_nA": threshold and threshold.value,
+                "critical_current_ci95": threshold and [threshold.low, threshold.high],
+                "critical_currents_nA": fit and fit.thresholds_nA,
+            },
+            "gap_law": {"verdict": gaps.verdict, "reason": gaps.reason}
+            | _to_json(gaps.fit)
+            | {"n_recordings": len(gaps.points), "n_even": gaps.n_even},
+            "bath_width_law": _to_json(self.bath_width_law),
+            "checks": {
+                name: {"holds": check.holds, "text": check.text, **check.numbers}
+                for name, check in self.checks.items()
+            },
+            "residuals": self.residuals,
+            "simulated": self.simulated,
+            "excluded": self.excluded,
+        }
+
+    def _lines(self) -> list[str]:
+        lines = [f"Verdict{' (simulated)' * self.simulated}: {self.verdict}. {self.reason}"]
+        if (gaps := self.gap_law).fit is not None and gaps.n_even < len(gaps.points):
+            lines.append(
+                f"By the mean gaps of {len(gaps.points)} rows, {gaps.n_even} of them even: "
+                f"{gaps.verdict}. {gaps.reason}"
+            )
+        failed = [check.text for check in self.checks.values() if check.holds is False]
+        return [*lines, *(f"Check: {text}" for text in failed if text != self.reason), *self.notes]
+
+
+def _to_json(fit: PowerFit | None) -> dict[str, Any]:
+    return {
+        "exponent": fit and fit.exponent.value,
+        "exponent_ci95": fit and [fit.exponent.low, fit.exponent.high],
+        "scales_um": fit and fit.scales_um,
+        "scatter": fit and fit.scatter,
+    }

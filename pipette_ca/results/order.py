@@ -1,0 +1,27 @@
+"""The order in which each pipette's recordings were made."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+from pipette_ca.results.result import Summary
+
+
+def orders(results: Sequence[Summary]) -> list[float | None]:
+    """As given, or else counted from 1 by the time stamps; None where those cannot tell."""
+    by_pipette = defaultdict(list)
+    for index, result in enumerate(results):
+        by_pipette[result.pipette].append(index)
+    found = [result.order for result in results]
+    for indices in by_pipette.values():
+        timed = sorted((made[1:], made[0], k) for k in indices if (made := results[k].made))
+        if any(found[k] is not None for k in indices) or len({clock for _, clock, _ in timed}) != 1:
+            continue
+        # Files that were copied or converted together lie too close to have been recorded so.
+        if all(
+            later[0] - one[0] > min(one[1], later[1]) / 2
+            for (one, _, _), (later, _, _) in pairwise(timed)
+        ):
+            for rank, (_, _, index) in enumerate(timed, 1):
+                found[index] = rank
+    return found

@@ -1,0 +1,63 @@
+"""Tables of spacings, as experiments of a given design would give them. They need no images."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipette_ca.arrays import Z_95
+from pipette_ca.theory.units import PIPETTE
+
+_THRESHOLD_NA = 4.0
+# Relative SDs: between pipettes, between settings of the current, and between repeats of one.
+_PIPETTES, _SETTINGS, _REPEATS = 0.04, 0.01, 0.0015
+
+
+@dataclass(frozen=True)
+class Design:
+    pipettes: int = 3
+    currents_nA: tuple[float, ...] = (6, 8, 12, 16, 20)
+    repeats: int = 1
+    exponent: float = -0.5
+    #: Relative SD of the pipettes' thresholds.
+    thresholds: float = 0.0
+    #: The share by which a tip's spacings shrink over its run, and whether the currents rise.
+    ageing: float = 0.0
+    rising: bool = False
+    #: What one recording's 12 nA is typed as.
+    mistyped_nA: float | None = None
+
+    def table(self, seed: int) -> pd.DataFrame:
+        """The columns of recordings.csv that the law needs. A mistyped row is called "typo"."""
+        rng, rows = np.random.default_rng(seed), []
+        for pipette in range(self.pipettes):
+            threshold = min(
+                _THRESHOLD_NA * np.exp(rng.normal(0, self.thresholds)), 0.95 * min(self.currents_nA)
+            )
+            scale = 2 * np.pi * PIPETTE.space_constant_um * np.exp(rng.normal(0, _PIPETTES))
+            currents = (
+                np.array(self.currents_nA) if self.rising else rng.permutation(self.currents_nA)
+            )
+            for rank, current in enumerate(currents):
+                setting = (
+                    scale
+                    * (current / threshold - 1) ** self.exponent
+                    * np.exp(rng.normal(0, _SETTINGS))
+                )
+                setting *= 1 - self.ageing * rank / (len(currents) - 1)
+                for repeat, spacing in enumerate(
+                    setting * np.exp(rng.normal(0, _REPEATS, self.repeats))
+                ):
+                    order = rank * self.repeats + repeat + 1
+                    rows.append(
+                        (f"p{pipette}/{order}", f"p{pipette}", float(current), spacing, order)
+                    )
+        table = pd.DataFrame(
+            rows, columns=["recording", "pipette", "current_nA", "spacing_um", "order"]
+        )
+        if self.mistyped_nA is not None:
+            row = rng.choice(np.flatnonzero(table["current_nA"] == 12))
+            table.loc[row, ["recording", "current_nA"]] = "typo", self.mistyped_nA
+        return table.assign(
+            spacing_hi_um=table["spacing_um"] * (1 + Z_95 * _REPEATS), flags="simulated"
+        )
