@@ -1,5 +1,9 @@
 """``analyze``: one recording, from a file or an array."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +13,15 @@ from numpy.typing import ArrayLike
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.source import CHOICES
 from pipette_ca.io.stack import Stack, as_stack
-from pipette_ca.pipeline import run_stages
+from pipette_ca.pipeline import prepare, run_stages
 from pipette_ca.recording import Recording
 from pipette_ca.response.change import NoPipette, Response
+from pipette_ca.response.footage import Footage
 from pipette_ca.results.pictures import empty_field
 from pipette_ca.results.result import Result
 from pipette_ca.settings.from_files import open_chosen
-from pipette_ca.settings.options import overrides_from
+from pipette_ca.settings.model import DEFAULT_SOURCE, Layer
+from pipette_ca.settings.options import OPTIONS_SOURCE, overrides_from
 from pipette_ca.settings.precedence import settings_alone, settings_for
 from pipette_ca.threads import serial_linear_algebra
 
@@ -43,6 +49,8 @@ def analyze(
     channel: int | None = None,
     z_plane: int | None = None,
     position: int | None = None,
+    step: int | None = None,
+    steps: Sequence[float | Sequence[float | None]] | None = None,
 ) -> Result:
     """Analyse one recording as ``pipette-ca analyze`` does, and write nothing.
 
@@ -54,6 +62,10 @@ def analyze(
     ``path`` takes, or a number of counts above the background. ``name`` labels the result. The
     other keywords are the command's flags. Bad input raises ``PipetteError``.
 
+    Of a recording with several currents, ``step`` chooses one, as a path like ``"stairs.tif#2"``
+    does. ``steps`` lists them where no sheet does: each as its current in nA, or as (current,
+    start, stop) with the times in seconds.
+
     >>> from pipette_ca import read_stack
     >>> frames = np.asarray(read_stack("sample_data/pipette1/step_7nA.tif"))  # simulated
     >>> result = analyze(frames, pixel_size_um=0.16, frame_interval_s=0.1, current_nA=7)
@@ -62,6 +74,9 @@ def analyze(
     """
     if not isinstance(protocol, str | Path | None):
         raise PipetteError("protocol: give the path or the name of a protocol.")
+    if isinstance(path, str | Path) and not Path(path).exists():
+        before, _, number = str(path).rpartition("#")
+        path, step = (before, int(number)) if before and number.isdecimal() else (path, step)
     given: dict[str, Any] = {"fmin": fmin, "fmax": fmax}
     levels = {key: as_stack(level, key) for key, level in given.items() if _is_frames(level)}
     planes = {"channel": channel, "z_plane": z_plane, "position": position}
@@ -87,18 +102,67 @@ def analyze(
         file = Path(str(path) if stack is None else stack.name)
         label, settings = file.name, settings_for(file, protocol, overrides)
         stack = open_chosen(file, settings) if stack is None else stack
-    return analyze_recording(Recording.of(name or label, stack, settings, levels))
+    settings = settings if steps is None else settings.with_steps(_listed(steps))
+    return analyze_recording(Recording.of(name or label, stack, settings, levels), step=step)
+
+
+def analyze_recording(
+    recording: Recording, response: Response | None = None, step: int | None = None
+) -> Result:
+    """The only result of a recording, or that of one ``step``. ``response`` is its own."""
+    numbers = [own.settings.experiment.step or 1 for own in recording.steps]
+    window_s = recording.settings.scan.window_s
+    if step is None and len(numbers) > 1 and window_s is not None:
+        results = analyze_steps(recording, response)
+        return min(results, key=lambda own: abs((own.stationary_start_s or 0) - window_s[0]))
+    if (step or (numbers[0] if len(numbers) == 1 else None)) not in numbers:
+        raise PipetteError(
+            f"{recording.stack.name}: its listed steps are {', '.join(map(str, numbers))}. Choose "
+            "one with step=, or get them all from analyze_folder."
+        )
+    return analyze_steps(recording, response, numbers.index(step) if step else 0)[0]
 
 
 @serial_linear_algebra()
-def analyze_recording(recording: Recording, response: Response | None = None) -> Result:
-    """``response`` is the recording's own, if that is at hand."""
+def analyze_steps(
+    recording: Recording, response: Response | None = None, only: int | None = None
+) -> list[Result]:
+    """A result for each of ``recording.steps``, or ``only`` for the one of that index."""
     response = response or recording.find_response()
-    try:
-        return run_stages(recording, response)
-    except NoPipette:
-        field = empty_field(response.active, recording.times_s)
-        return Result.of([recording, response], pattern="none", n_spots=0, pictures=field)
+    footages: Iterable[Footage | None] = repeat(None)
+    with suppress(NoPipette):
+        footages = prepare(recording, response)
+    pairs = enumerate(zip(recording.steps, footages, strict=False))
+    return [_result(own, response, footage) for k, (own, footage) in pairs if only in (None, k)]
+
+
+def _result(recording: Recording, response: Response, footage: Footage | None) -> Result:
+    if footage is not None:
+        with suppress(NoPipette):
+            return run_stages(_without_foreign_window(recording, footage), response, footage)
+    field = empty_field(response.active, recording.times_s)
+    return Result.of([recording, response], pattern="none", n_spots=0, pictures=field)
+
+
+def _without_foreign_window(recording: Recording, footage: Footage) -> Recording:
+    """A window that is set for a whole file holds only for the step that it lies in."""
+    window_s, timing = recording.settings.scan.window_s, footage.timing
+    if window_s is None or recording.settings.step_in(recording.name) is None:
+        return recording
+    if timing.times_s[timing.on[0]] <= np.mean(window_s) <= timing.times_s[timing.on[-1]]:
+        return recording
+    settings = recording.settings.updated({"scan.window_s": None}, DEFAULT_SOURCE)
+    return replace(recording, settings=settings)
+
+
+def _listed(steps: Sequence[float | Sequence[float | None]]) -> Iterator[list[Layer]]:
+    for number, step in enumerate(steps, 1):
+        values = np.ravel(np.array(step, object)).tolist()
+        if len(values) not in (1, 3):
+            raise PipetteError("steps: give each as its current, or as (current, start, stop).")
+        keys = ("step", "current_nA", "start_s", "stop_s")
+        pairs = zip(keys, [number, *values], strict=False)
+        yield [({f"experiment.{key}": value for key, value in pairs}, OPTIONS_SOURCE)]
 
 
 def _is_frames(level: Any) -> bool:

@@ -41,3 +41,9 @@ def robust_mean(values: Array) -> float:
 def runs_of(mask: Array) -> list[range]:
     """The stretches of True, in order."""
     return [range(*ends) for ends in np.flatnonzero(np.diff(np.r_[0, mask, 0])).reshape(-1, 2)]
+
+
+def consecutive(numbers: Array) -> list[range]:
+    """Rising whole numbers, as the runs that they make up."""
+    parts = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    return [range(part[0], part[-1] + 1) for part in parts if part.size]

@@ -16,7 +16,7 @@ FLAGS = {
     "no_rest": "There are no resting frames, so debris cannot be told from spots.",
     "already_on": "The response is there from the first frame; the faded end serves as rest.",
     "never_off": "The response lasts to the last frame.",
-    "several_responses": "There is more than one response. Check the window, or set window_s.",
+    "several_responses": "There is more than one response, and only one was analysed.",
     "not_stationary": "The pattern was still changing in the frames that were averaged.",
     "drift": "The pipette moved, and the frames were aligned.",
     "shaking": "The tip shook, and the frames were aligned one by one.",

@@ -1,5 +1,7 @@
 """One recording through the stages, in the order of docs/methods.md."""
 
+from collections.abc import Iterator
+
 from pipette_ca.calcium.along_scan import calibrate
 from pipette_ca.calcium.occupancy import as_occupancy
 from pipette_ca.calcium.references import overlay_references
@@ -16,8 +18,10 @@ from pipette_ca.imaging.offset import correct_jump
 from pipette_ca.recording import Recording
 from pipette_ca.response.axis import choose_axis, landmark_of
 from pipette_ca.response.change import Response
+from pipette_ca.response.footage import Footage, split_into_steps
 from pipette_ca.response.pipette import locate_pipette
-from pipette_ca.response.timing import time_course, time_response
+from pipette_ca.response.steps import find_steps
+from pipette_ca.response.timing import time_course
 from pipette_ca.response.window import stationary_window
 from pipette_ca.results.pictures import pictures_of
 from pipette_ca.results.result import Result
@@ -27,21 +31,27 @@ from pipette_ca.scan.stationary import take_scan
 from pipette_ca.theory.units import Medium
 
 
-def run_stages(recording: Recording, response: Response) -> Result:
-    """``response`` is the first look, from response/change.py. May raise ``NoPipette``."""
-    stack, times_s, microscope = recording.stack, recording.times_s, recording.microscope
-    settings, wanted, px_per_um = recording.settings, recording.settings.scan, microscope.px_per_um
+def prepare(recording: Recording, response: Response) -> Iterator[Footage]:
+    """Once for a file: the axis, the cleaned frames, and the timing of each current."""
+    stack, microscope, wanted = recording.stack, recording.microscope, recording.settings.scan
+    axis = choose_axis(response, microscope, wanted, stack.name)
+    frames = clean_frames(stack, recording.times_s, axis, response.active, microscope, wanted)
+    steps = find_steps(frames, axis, response, recording.name, bool(recording.listed_steps))
+    return split_into_steps(frames, axis, response, steps, recording.listed_steps)
+
+
+def run_stages(recording: Recording, response: Response, footage: Footage) -> Result:
+    """Once for each current. Both functions may raise ``NoPipette``."""
+    microscope, wanted = recording.microscope, recording.settings.scan
+    axis, timing, px_per_um = footage.axis, footage.timing, microscope.px_per_um
 
     # Where and when
-    axis = choose_axis(response, microscope, wanted, stack.name)
-    frames = clean_frames(stack, times_s, axis, response.active, microscope, wanted.background_px)
-    timing = time_response(frames, axis, response)
     landmark = landmark_of(axis, response.change, px_per_um)
-    frames = correct_drift(frames, timing.on, landmark, px_per_um)
+    frames = correct_drift(footage.frames, timing.on, landmark, px_per_um)
     frames = correct_jump(frames, axis, timing.on, timing.rest)
-    course = time_course(frames, axis, response, timing)
-    window = stationary_window(course, timing, wanted.window_s, stack.name)
-    bleaching = measure_bleaching(course, times_s, window.frames)
+    course = time_course(frames, axis, timing)
+    window = stationary_window(course, timing, wanted.window_s, recording.stack.name)
+    bleaching = footage.bleaching or measure_bleaching(course, timing.times_s, window.frames)
     frames = frames.aligned_to(window.frames)
     clear = leave_out_crossings(frames, window.frames, timing.rest, px_per_um)
     means = average_frames(clear, window.frames, timing.rest)
@@ -56,15 +66,15 @@ def run_stages(recording: Recording, response: Response) -> Result:
     # What that means
     occupancy = as_occupancy(scan.interior, scan.stretch, references, means)
     pattern = fit_pattern(occupancy)
-    models = compare_models(occupancy, pattern, Medium.of(settings))
+    models = compare_models(occupancy, pattern, Medium.of(recording.settings))
     tilt = check_tilt(pattern, pipette)
     unsharpened = bleaching.undone(without_crossings(frames.sampled(scan.sampler), timing.on))
     spots = follow_spots(unsharpened, scan.position_um, pipette, pattern, timing, window.frames)
 
     # Each stage's record states its own columns and flags.
-    where_and_when = [recording, response, frames, timing, window, bleaching, pipette]
+    where_and_when = [recording, response, footage.steps, frames, timing, window, bleaching]
     return Result.of(
-        [*where_and_when, scan, calcium, occupancy, pattern, models, tilt],
-        pictures=pictures_of(means, pipette, deconvolved, calcium, times_s),
-        **tables_of(scan, deconvolved, calcium, pattern, models, spots, times_s),
+        [*where_and_when, pipette, scan, calcium, occupancy, pattern, models, tilt],
+        pictures=pictures_of(means, pipette, deconvolved, calcium, footage),
+        **tables_of(scan, deconvolved, calcium, pattern, models, spots, timing),
     )

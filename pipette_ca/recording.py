@@ -1,8 +1,9 @@
 """A recording that is ready for the stages: its frames, its settings, and what those name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from pipette_ca.io.stack import Stack
 from pipette_ca.response.change import Response, find_response
 from pipette_ca.response.coarse import Coarse, coarse_look
 from pipette_ca.settings.from_files import completed, open_reference
-from pipette_ca.settings.model import DEFAULT_SOURCE, Level, Settings
+from pipette_ca.settings.model import DEFAULT_SOURCE, Experiment, Level, Settings
 
 _COARSE_FWHM_PX = 1.5
 _SAME_PIXELS = 0.03  # the share by which a bead's pixel size may differ from the recording's
@@ -68,7 +69,21 @@ class Recording(Finding):
         """``coarse`` depends only on the pixel size, so it can be kept from call to call."""
         points = self.settings.scan.line_px
         line = None if points is None else Line.through(points)
-        return find_response(coarse or self.coarse_look(), self.dye_response, line)
+        return find_response(
+            coarse or self.coarse_look(), self.dye_response, line, len(self.settings.steps) > 1
+        )
+
+    @cached_property
+    def steps(self) -> list["Recording"]:
+        """One for each result: the listed steps, or else the recording itself."""
+        own = zip(self.settings.names(self.name), self.settings.of_steps(), strict=False)
+        return [replace(self, name=name, settings=settings) for name, settings in own] or [self]
+
+    @property
+    def listed_steps(self) -> list[Experiment]:
+        if self.settings.steps:
+            return [own.settings.experiment for own in self.steps]
+        return [self.settings.experiment] * self.settings.experiment.has_times
 
     @property
     def dye_response(self) -> str:
@@ -110,6 +125,7 @@ class Recording(Finding):
     def columns(self) -> dict[str, Any]:
         return self.settings.columns() | {
             "recording": self.name,
+            "step": self.settings.step_in(self.name),
             "pixel_size_um": self.microscope.pixel_size_um,
             "pixel_size_source": self.settings.sources.get("camera.pixel_size_um"),
             "frame_interval_s": self.settings.camera.frame_interval_s,

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ from pipette_ca.settings.sheet import SHEET_NAMES
 
 @dataclass(frozen=True)
 class Job:
-    """One recording, the name that its row gets, and its settings."""
+    """One file or set of files, its name in the results, and its settings."""
 
     path: Path
     name: str
@@ -39,6 +40,11 @@ class Job:
     members: tuple[Path, ...] = ()
     #: Other files that it is read from.
     companions: tuple[Path, ...] = ()
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of its results: one for each step."""
+        return self.settings.names(self.name)
 
     def files(self) -> list[Path]:
         """Everything on disk that its result depends on."""
@@ -59,6 +65,10 @@ class Plan:
     jobs: tuple[Job, ...]
     #: What the user should know about files that were left out or not found.
     notes: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [name for job in self.jobs for name in job.names]
 
 
 @dataclass(frozen=True)
@@ -131,7 +141,9 @@ def _below(
     notes += [
         f"{job.name}: its name gives several currents. Say which in experiment.csv."
         for job in jobs
-        if job.settings.experiment.current_nA is None and len(currents_in_name(job.path.name)) > 1
+        if job.settings.experiment.current_nA is None
+        and not job.settings.steps
+        and len(currents_in_name(job.path.name)) > 1
     ]
     return jobs
 

@@ -32,5 +32,10 @@ def _code() -> str:
 
 
 def fingerprint(job: Job) -> str:
-    parts = [versions(), _code(), job.settings.provenance(), file_states(job.files())]
+    parts = [
+        versions(),
+        _code(),
+        [own.provenance() for own in (job.settings, *job.settings.of_steps())],
+        file_states(job.files()),
+    ]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()

@@ -10,11 +10,12 @@ from typing import Any
 from pipette_ca.batch import workers
 from pipette_ca.batch.discover import Job, Plan, discover
 from pipette_ca.batch.fingerprint import fingerprint
-from pipette_ca.batch.task import Outcome, Product
+from pipette_ca.batch.task import Product
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.readers import READERS
 from pipette_ca.results import folder, run_files, store
 from pipette_ca.results.experiment import Experiment
+from pipette_ca.results.result import Result
 from pipette_ca.settings.options import overrides_from
 
 
@@ -38,21 +39,25 @@ class Run:
 
     def _in_memory(self, plan: Plan) -> Experiment:
         results = {}
-        self._work(plan.jobs, "result", 0, lambda own: results.update({own[0].recording: own[0]}))
-        return Experiment((results[job.name] for job in plan.jobs), notes=plan.notes)
+        self._work(plan.jobs, "result", 0, lambda own, _: results.update({own.recording: own}))
+        return Experiment((results[name] for name in plan.names), notes=plan.notes)
 
     def _into(self, out: Path, plan: Plan) -> Experiment:
         _check_apart(plan, out)
-        with folder.writing(out, self.say, lambda: self.progress(0, len(plan.jobs))):
-            prints = {job.name: fingerprint(job) for job in plan.jobs}
-            todo = [
-                job for job in plan.jobs if not store.is_current(out, job.name, prints[job.name])
-            ]
-            if kept := len(plan.jobs) - len(todo):
-                self.say(f"{kept} of {len(plan.jobs)} results were up to date, and were kept.")
+        with folder.writing(out, self.say, lambda: self.progress(0, len(plan.names))):
+            prints = {
+                name: own for job in plan.jobs for own in [fingerprint(job)] for name in job.names
+            }
+            stale = {name for name in prints if not store.is_current(out, name, prints[name])}
+            todo = [job for job in plan.jobs if stale.intersection(job.names)]
+            if kept := len(prints) - sum(len(job.names) for job in todo):
+                self.say(f"{kept} of {len(prints)} results were up to date, and were kept.")
             product: Product = "files and overview" if self.figures else "files"
             self._work(
-                todo, product, kept, lambda own: store.save(out, *own, prints[own[0].recording])
+                todo,
+                product,
+                kept,
+                lambda own, files: store.save(out, own, files, prints[own.recording]),
             )
             # From disk, so that a resumed run gives the very same tables as a fresh one.
             experiment = run_files.stored(out, list(prints), plan.notes)
@@ -68,9 +73,13 @@ class Run:
         return experiment
 
     def _work(
-        self, todo: Sequence[Job], product: Product, done: int, keep: Callable[[Outcome], None]
+        self,
+        todo: Sequence[Job],
+        product: Product,
+        done: int,
+        keep: Callable[[Result, store.Files], None],
     ) -> None:
-        total = done + len(todo)
+        total = done + sum(len(job.names) for job in todo)
         if self.scheduler and todo:
             outcomes = workers.on_cluster(todo, product, self.scheduler)
         else:
@@ -78,8 +87,8 @@ class Run:
         self.progress(done, total)
         with closing(outcomes):
             for outcome in outcomes:
-                if outcome is not None:
-                    keep(outcome)
+                for result, files in outcome or ():
+                    keep(result, files)
                     done += 1
                 self.progress(done, total)
 

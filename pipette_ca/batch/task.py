@@ -1,4 +1,4 @@
-"""The work on one recording. It writes nothing, so it can run in any process or on any node."""
+"""The work on one file. It writes nothing, so it can run in any process or on any node."""
 
 from dataclasses import replace
 from typing import Literal
@@ -10,26 +10,19 @@ from pipette_ca.results.store import OVERVIEW, Files, encode
 from pipette_ca.settings.from_files import open_chosen
 
 Product = Literal["result", "files", "files and overview"]
-#: A result and its files. Where there are files, only they hold the pictures.
-Outcome = tuple[Result, Files]
+#: Each step's result and its files. Where there are files, only they hold the pictures.
+Outcome = list[tuple[Result, Files]]
 
 
 def perform(job: Job, product: Product) -> Outcome:
     # Here, so that a process that only hands out the work does not wait for these imports.
-    from pipette_ca.analysis import analyze_recording
+    from pipette_ca.analysis import analyze_steps
     from pipette_ca.recording import Recording
 
     try:
         stack = open_chosen(job.path, job.settings, job.members)
-        result = analyze_recording(Recording.of(job.name, stack, job.settings))
-        if product == "result":
-            return result, {}
-        files = encode(result)
-        if product == "files and overview":
-            from pipette_ca.report.overview import overview_png
-
-            files[OVERVIEW] = overview_png(result)
-        return replace(result, pictures=None), files
+        results = analyze_steps(Recording.of(job.name, stack, job.settings))
+        return [_packed(result, product) for result in results]
     except PipetteError as error:
         return failure(job, str(error))
     except MemoryError:
@@ -42,7 +35,29 @@ def perform(job: Job, product: Product) -> Outcome:
         )
 
 
+def _packed(result: Result, product: Product) -> tuple[Result, Files]:
+    if product == "result":
+        return result, {}
+    files = encode(result)
+    if product == "files and overview":
+        from pipette_ca.report.overview import overview_png
+
+        files[OVERVIEW] = overview_png(result)
+    return replace(result, pictures=None), files
+
+
 def failure(job: Job, message: str) -> Outcome:
-    return Result(
-        recording=job.name, status="failed", message=message, **job.settings.columns()
-    ), {}
+    steps = zip(job.names, job.settings.of_steps() or [job.settings], strict=True)
+    return [
+        (
+            Result(
+                recording=name,
+                step=own.step_in(name),
+                status="failed",
+                message=message,
+                **own.columns(),
+            ),
+            {},
+        )
+        for name, own in steps
+    ]

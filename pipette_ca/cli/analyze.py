@@ -102,8 +102,8 @@ def _summarise(experiment: "Experiment", out: Path, figures: bool) -> int:
     failed = [result for result in experiment.summaries if result.status != "ok"]
     for note in experiment.notes:
         say(f"Note: {note}")
-    for result in failed:
-        say(f"Failed: {result.message}")
+    for message in dict.fromkeys(result.message for result in failed):
+        say(f"Failed: {message}")
     say(f"Results are in {out}: {'report.html, figure3.png, ' * figures}recordings.csv, law.json")
     return int(bool(failed))
 

@@ -23,6 +23,11 @@ class Model(StrEnum):
     monotone = "monotone"
 
 
+class Steps(StrEnum):
+    pulses = "pulses"
+    staircase = "staircase"
+
+
 def simulate(
     out: Annotated[Path, Argument(metavar="OUT", help="A new or empty folder.")],
     seed: Annotated[
@@ -35,6 +40,7 @@ def simulate(
     pixel_size: options.PixelSize = None,
     photons: Annotated[float | None, Option(metavar="N", help=_PHOTONS)] = None,
     seconds: Seconds = 5.0,
+    steps: Annotated[Steps | None, Option(help="Put each pipette's currents in one file.")] = None,
 ) -> None:
     """Write a simulated experiment, ready for analyze."""
     from pipette_ca.settings.from_files import pixel_size_of
@@ -45,7 +51,7 @@ def simulate(
 
     settings = settings_alone(protocol, overrides_from(pixel_size_um=pixel_size))
     rig = Rig(settings, pixel_size_of(settings)[0] or Rig.pixel_size_um, seconds, photons)
-    count = write_experiment(out, seed, model.value, rig)
+    count = write_experiment(out, seed, model.value, rig, steps and steps.value)
     say(f"Wrote {count} simulated recordings. Next: pipette-ca analyze {out} -o results")
 
 

@@ -1,6 +1,7 @@
 """Bleaching: the steady dimming of a response that has settled."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +42,27 @@ def measure_bleaching(course: Array, times_s: Array, window: range) -> Bleaching
     late = window[len(window) // 4 :]
     scans = np.nan_to_num(course[late])
     return Bleaching(_rate(scans @ scans.mean(axis=0), times_s[late]), times_s)
+
+
+def bleaching_over(kymograph: Array, times_s: Array, plateaus: Sequence[range]) -> float:
+    """The rate that all plateaus of a kymograph (T, samples) share; 0 unless they clearly dim.
+
+    A loss too small to see within one step still adds up over a long recording.
+    """
+    rates, weights = [], []
+    for late in (own[len(own) // 4 :] for own in plateaus if len(own) >= _FEWEST_FRAMES):
+        scans = np.nan_to_num(kymograph[late])
+        trace, elapsed = scans @ scans.mean(axis=0), times_s[late] - times_s[late].mean()
+        if trace.min() > 0:
+            rates.append(-np.polyfit(elapsed, np.log(trace), 1)[0])
+            scatter = robust_sd(np.log(trace) + rates[-1] * elapsed)
+            weights.append(elapsed @ elapsed / (scatter**2 + 1e-12))
+    if not rates:
+        return 0.0
+    rate = float(np.average(rates, weights=weights))
+    between = np.average((np.array(rates) - rate) ** 2, weights=weights) / len(rates)
+    clear = rate > _SIGNIFICANT_SD * math.sqrt(max(1 / sum(weights), between))
+    return rate if clear and rate * np.ptp(times_s) >= _SMALLEST_LOSS else 0.0
 
 
 def _rate(trace: Array, times_s: Array) -> float:

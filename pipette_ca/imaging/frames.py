@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.arrays import Array, consecutive, robust_mean, robust_sd
 from pipette_ca.errors import PipetteError
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.background import background_plane, frame_levels, quiet_pixels
@@ -18,6 +18,7 @@ from pipette_ca.imaging.microscope import Microscope
 from pipette_ca.imaging.sampling import Sampler, band_sampler, undo_shift
 from pipette_ca.imaging.spikes import find_hot_pixels, mend_cosmic_rays, mend_pixels
 from pipette_ca.io.stack import Stack
+from pipette_ca.settings.model import Scan
 
 _MARGIN_UM = 4.5  # around the band: room for the bath spot, for drift and for background
 _WIDEST_MARGIN_PX = 100
@@ -54,6 +55,8 @@ class Frames(Finding):
     #: For some frames, the blocks of ``block_px`` pixels that read as NaN.
     hidden: dict[int, Array] = field(default_factory=dict)
     block_px: int = 1
+    #: If these are some of a longer recording's frames: its frames, and their numbers there.
+    source: "tuple[Frames, Array] | None" = None
     #: Filled as frames are read: the number of spikes in each chunk, and what is kept.
     cosmic_rays: dict[int, int] = field(default_factory=dict)
     _kept: dict[int, Array] = field(default_factory=dict)
@@ -96,6 +99,11 @@ class Frames(Finding):
         if self.shifts is None:
             return self
         return self.aligned(self.shifts - self.shifts[frames].mean(axis=0))
+
+    def picked(self, numbers: Array) -> "Frames":
+        """Some frames as a recording of their own. They are not cleaned again."""
+        stack, times_s = self.stack.picked(numbers), self.times_s[numbers]
+        return replace(self, stack=stack, times_s=times_s, source=(self, numbers), _kept={})
 
     def like(self, reference: Array) -> Array:
         """A whole mean frame of another recording, cut and cleaned as these frames are."""
@@ -166,6 +174,16 @@ class Frames(Finding):
     def _cleaned(self, start: int, stop: int) -> Array:
         if start in self._kept:
             return self._kept[start]
+        if self.source is None:
+            frames = self._clean(start, stop)
+        else:
+            runs = consecutive(self.source[1][start:stop])
+            frames = np.concatenate([own for run in runs for own in self.source[0].chunks(run)])
+        if len(self.stack) * frames[0].size <= _KEPT_PIXELS:
+            self._kept[start] = frames
+        return frames
+
+    def _clean(self, start: int, stop: int) -> Array:
         # A frame more on either side lets the chunk's own ends be checked for cosmic rays.
         first, last = max(0, start - 1), min(len(self.stack), stop + 1)
         raw = (c[:, :, self.box.columns] for _, c in self.stack.chunks(first, last, self.box.rows))
@@ -178,10 +196,7 @@ class Frames(Finding):
             frames -= self.levels[first:last, None, None]
         struck = mend_cosmic_rays(frames, self.noise_sd) + first if self.noise_sd else np.empty(0)
         self.cosmic_rays[start] = int(np.count_nonzero((struck >= start) & (struck < stop)))
-        frames = frames[start - first : stop - first]
-        if len(self.stack) * frames[0].size <= _KEPT_PIXELS:
-            self._kept[start] = frames
-        return frames
+        return frames[start - first : stop - first]
 
 
 def clean_frames(
@@ -190,7 +205,7 @@ def clean_frames(
     band: Band,
     typical: Array,
     microscope: Microscope,
-    background_px: tuple[float, float, float, float] | None = None,
+    wanted: Scan,
 ) -> Frames:
     """The frames near ``band``. ``typical`` is a whole mean frame under the current."""
     room = min(_MARGIN_UM * microscope.px_per_um, _WIDEST_MARGIN_PX)
@@ -202,7 +217,7 @@ def clean_frames(
     mend_pixels(image, hot)
     clear = band.width_px / 2 + min(_CLEAR_OF_PIPETTE_UM * microscope.px_per_um, 0.6 * margin)
     quiet = quiet_pixels(image, _distance_from(band, box) > clear)
-    region = None if background_px is None else _region(background_px, stack)
+    region = wanted.background_px and _region(wanted.background_px, stack)
     return Frames(
         stack=stack,
         times_s=times_s,

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, consecutive
 from pipette_ca.errors import PipetteError
 
 #: Reads frames ``start`` to ``stop``, and of each only ``rows``, as (frames, rows, X).
@@ -100,6 +100,16 @@ class Stack:
             return convert(self.read(start, stop))[:, rows].astype(np.float32, copy=False)
 
         return replace(self, dtype=np.dtype(np.float32), reader=read)
+
+    def picked(self, numbers: Array) -> "Stack":
+        """The frames of these rising numbers."""
+
+        def read(start: int, stop: int, rows: slice) -> Array:
+            runs = consecutive(numbers[start:stop])
+            return np.concatenate([self.reader(run.start, run.stop, rows) for run in runs])
+
+        times_s = None if self.times_s is None else self.times_s[numbers]
+        return replace(self, shape=(len(numbers), *self.shape[1:]), reader=read, times_s=times_s)
 
     def without_infinities(self) -> "Stack":
         """The same frames with NaN, which arithmetic passes on quietly, in place of ±∞."""

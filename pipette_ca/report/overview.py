@@ -50,7 +50,10 @@ def _draw_image(axes: Axes, result: Result, pictures: Pictures) -> None:
 
 
 def _draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> None:
-    panels.draw_kymograph(axes, result, pictures)
+    if pictures.steps_s is None:
+        panels.draw_kymograph(axes, result, pictures)
+    else:
+        panels.draw_steps(axes, result, pictures)
     half = (result.frame_interval_s or 0) / 2
     for time in ((result.stationary_start_s or 0) - half, (result.stationary_stop_s or 0) + half):
         axes.axhline(time, color=_MARK, linewidth=0.9, linestyle="--")

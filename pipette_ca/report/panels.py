@@ -1,5 +1,7 @@
 """Panels of one recording, shared by Figure 3, the overviews and the napari plugin."""
 
+from typing import Any
+
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,7 +45,11 @@ def kymograph_image(
     assert pictures.kymograph is not None
     interval = result.frame_interval_s or 1.0
     change = upright(result) * (pictures.kymograph - pictures.resting)
-    extent = (*extent_um(result), pictures.times_s[-1] + interval / 2, -interval / 2)
+    extent = (
+        *extent_um(result),
+        pictures.times_s[-1] + interval / 2,
+        pictures.times_s[0] - interval / 2,
+    )
     return evenly_timed(normalised(change), pictures.times_s, interval), extent
 
 
@@ -52,6 +58,23 @@ def draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> AxesImage:
     return axes.imshow(
         rows, COLOUR_MAP, colour_scale(), extent=extent, aspect="auto", interpolation="nearest"
     )
+
+
+def draw_steps(axes: Axes, result: Result, pictures: Pictures) -> None:
+    """The whole file's kymograph, with a numbered bar beside each step."""
+    assert pictures.whole_file is not None and pictures.whole_extent is not None
+    rows = normalised(upright(result) * pictures.whole_file)
+    axes.imshow(
+        rows, COLOUR_MAP, colour_scale(), extent=tuple(pictures.whole_extent), aspect="auto"
+    )
+    beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+    for number, ends in enumerate(np.asarray(pictures.steps_s), 1):
+        own = ends[0] <= (result.stationary_start_s or 0) <= ends[1]
+        gap = np.array([1, -1]) * 0.004 * pictures.whole_extent[2]
+        axes.plot(
+            [1.02] * 2, ends + gap, color=FIT if own else "0.6", solid_capstyle="butt", **beside
+        )
+        axes.text(1.04, ends.mean(), str(number), va="center", fontsize=6, **beside)
 
 
 def response(result: Result, column: str = "fluorescence") -> Array:

@@ -37,6 +37,10 @@ class Axis(Band):
     #: (x, y) of a strong part of the response, from which it was found.
     seed_px: Array | None = None
 
+    def settled(self) -> "Axis":
+        """For the steps of a file, which keep its direction and do not look for it again."""
+        return replace(self, seed_px=None)
+
 
 def default_width_px(pixel_size_um: float) -> float:
     return float(np.clip(round(_USUAL_WIDTH_UM / pixel_size_um), 3, 21))

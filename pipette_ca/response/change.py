@@ -21,6 +21,7 @@ _RIVAL_SHARE = 0.4  # of the pipette's score
 _ABRUPT_STEP, _LONGEST_CORRUPT_FRAMES = 0.6, 12
 _OTHER_CHANGE_SD = 5.0
 _OUTSHINES = 3.0
+_POOLED_BINS = 12
 _FADING_DOUBT = 0.3  # of the response, whose parts do not all fade alike
 
 
@@ -41,8 +42,6 @@ class Response(Finding):
     place_px: Array | None = None
     #: The pixels near something else that changes far more than the pipette does.
     foreign: Array | None = None
-    #: Whether more responses follow the first, which is the one described.
-    repeats: bool = False
     #: Whether something else in view is switched too.
     rival: bool = False
 
@@ -56,10 +55,13 @@ class Response(Finding):
         return raised(second_candidate=self.rival)
 
 
-def find_response(coarse: Coarse, dye_response: str = "auto", line: Line | None = None) -> Response:
+def find_response(
+    coarse: Coarse, dye_response: str = "auto", line: Line | None = None, pooled: bool = False
+) -> Response:
     """Split the frames into resting and responding ones, by the pipette alone.
 
     That is the switched place with the clearest thin ridge; with a ``line``, among those on it.
+    Of several responses the first is described, or if ``pooled`` the mean of them all.
     """
     bins, candidates = range(len(coarse.movie)), []
     if len(bins) >= FEWEST_BINS:
@@ -80,6 +82,10 @@ def find_response(coarse: Coarse, dye_response: str = "auto", line: Line | None 
     pipette, on = possible[0], pulses[0]
     # The start of a response, and that of its fading, are the least typical parts.
     active = coarse.mean(on[len(on) // 3 :])
+    if pooled:
+        under = np.concatenate([np.array(own[len(own) // 3 :]) for own in pulses])
+        some = np.unique(under[np.linspace(0, len(under) - 1, _POOLED_BINS).astype(int)])
+        active = np.mean([coarse.stack.mean(*coarse.edges[k : k + 2]) for k in some], axis=0)
     gap = range(on.stop, pulses[1].start if len(pulses) > 1 else len(bins))
     before, after = range(on.start - on.start // 5), gap[len(gap) // 3 :]
     rest, place, foreign = (
@@ -98,7 +104,6 @@ def find_response(coarse: Coarse, dye_response: str = "auto", line: Line | None 
         rest=rest,
         place_px=place,
         foreign=foreign,
-        repeats=len(pulses) > 1,
         rival=any(_rivals(other, pipette, coarse) for other in lasting if other is not pipette),
     )
 

@@ -18,6 +18,7 @@ from pipette_ca.response.focus import Focus, measure_focus
 from pipette_ca.response.tip import end_of_glass, widest_place
 
 _COMPARED_UM, _FURTHEST_UM = 8.0, 2.0
+_DRIFTED_PX = 0.75  # a step whose bath spot lies further off the file's axis takes the axis along
 _EDGE_WIDTHS = 0.7  # a bath spot whose centre is nearer to the image's edge is cut by it
 
 
@@ -102,6 +103,9 @@ def locate_pipette(
         )
     if bath is not None and (axis.given or means.rest is None):
         bath = bath if stands_alone(means.change, bath, line, inward) else None
+    if bath is not None and not axis.given and axis.seed_px is None:
+        aside = bath.centre - line.at(np.array([line.distance_to(bath.centre)]))[0][0]
+        line = line.moved(aside) if np.hypot(*aside) > _DRIFTED_PX else line
     if not axis.given:
         line = _from_tip(line, bath, means.rest, microscope.px_per_um)
     focus = _focus(means, line, None if bath is None else line.distance_to(bath.centre), microscope)

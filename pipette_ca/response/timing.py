@@ -18,7 +18,8 @@ from pipette_ca.response.switch import pulse_shape
 
 _FEWEST_RESTING_FRAMES = 3
 _FEWEST_LINEAR_SHARE = 0.3  # of the axis: with less left, the clipped samples have to serve too
-_TIP_WIDTHS = 1.5  # the stretch of the axis that counts as the tip, in widths of the band
+#: The stretch of the axis that counts as the tip, in widths of the band.
+TIP_WIDTHS = 1.5
 _TIP_SHARE = 0.2  # of the largest change: where the axis first has so much, the response begins
 
 
@@ -38,8 +39,9 @@ class Timing(Pulse, Finding):
     #: Each frame's time, and the frames in which the light was on.
     times_s: Array
     lit: range
-    #: Whether more responses follow this one.
-    repeats: bool
+    #: The part of ``on`` that the stationary window may lie in, and the frames for the pictures.
+    usable: range
+    shown: range
 
     @property
     def flags(self) -> set[str]:
@@ -58,11 +60,11 @@ class Timing(Pulse, Finding):
 def time_response(frames: Frames, axis: Band, response: Response) -> Timing:
     """Fit the pulse along the axis, from the rough split in ``response``."""
     lit = response.lit
-    timing = Timing(None, None, lit, range(0), frames.times_s, lit, response.repeats)
+    timing = Timing(None, None, lit, range(0), frames.times_s, lit, lit, range(len(frames.times_s)))
     if response.rest is None:
         return timing
     rough = range(response.on.start - lit.start, response.on.stop - lit.start)
-    linear, tip_size = _linear(frames, axis, response), round(_TIP_WIDTHS * axis.width_px)
+    linear, tip_size = _linear(frames, axis, response.on), round(TIP_WIDTHS * axis.width_px)
     own = _from_tip_to_whole(
         without_crossings(frames.along(axis)[lit], rough),
         linear,
@@ -71,20 +73,19 @@ def time_response(frames: Frames, axis: Band, response: Response) -> Timing:
         rough,
     )
     on, rest = (lit[part.start : part.stop] for part in (own.on, own.rest))
-    return replace(timing, on_s=own.on_s, off_s=own.off_s, on=on, rest=rest)
+    return replace(timing, on_s=own.on_s, off_s=own.off_s, on=on, rest=rest, usable=on)
 
 
-def time_course(frames: Frames, axis: Band, response: Response, timing: Timing) -> Array:
+def time_course(frames: Frames, axis: Band, timing: Timing) -> Array:
     """The change from rest along the axis, as (T, samples); 0 where the camera clips."""
     course, rest = without_crossings(frames.along(axis), timing.on), timing.rest
-    return (course - np.median(course[rest], axis=0) if rest else course) * _linear(
-        frames, axis, response
-    )
+    change = course - np.median(course[rest], axis=0) if rest else course
+    return change * _linear(frames, axis, timing.on)
 
 
-def _linear(frames: Frames, axis: Band, response: Response) -> Array:
+def _linear(frames: Frames, axis: Band, on: range) -> Array:
     """Where the camera clips, the response seems to arrive at once and to fade late."""
-    clipped = clipped_pixels(frames, response.on[len(response.on) // 3 :])
+    clipped = clipped_pixels(frames, on[len(on) // 3 :])
     linear = ~(frames.sampler_of(axis)(clipped) > 0)
     return linear | (linear.mean() < _FEWEST_LINEAR_SHARE)
 

@@ -16,7 +16,6 @@ from pipette_ca.response.timing import Timing
 _SETTLED_SHARE = 0.04
 _NOISE_ALLOWANCE = 2.2  # times the change that noise makes on average
 _RISEN_SHARE = 0.9  # of the final brightness
-_STEP_FACTOR = 5.0
 _FEWEST_FRAMES = 9  # to tell whether anything changes
 
 
@@ -26,11 +25,10 @@ class Window(Finding):
     start_s: float
     stop_s: float
     settled: bool
-    several_responses: bool
 
     @property
     def flags(self) -> set[str]:
-        return raised(not_stationary=not self.settled, several_responses=self.several_responses)
+        return raised(not_stationary=not self.settled)
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -43,14 +41,13 @@ def stationary_window(
     """The window chosen for the recording ``name``, or else found in its response (T, samples)."""
     times_s = timing.times_s
     if chosen_s is not None:
-        frames, several = _frames_within(chosen_s, times_s, name), False
+        frames = _frames_within(chosen_s, times_s, name)
         settled = settled_frames(course, frames)[0].start <= frames.start + 1
     else:
-        frames, settled = settled_frames(course, timing.on)
-        several = timing.repeats or _held_before(course, timing.on, frames)
+        frames, settled = settled_frames(course, timing.usable)
         if not timing.rest and settled and len(timing.lit) < _FEWEST_FRAMES:
             frames = timing.lit
-    return Window(frames, float(times_s[frames[0]]), float(times_s[frames[-1]]), settled, several)
+    return Window(frames, float(times_s[frames[0]]), float(times_s[frames[-1]]), settled)
 
 
 def _frames_within(window_s: tuple[float, float], times_s: Array, name: str) -> range:
@@ -87,20 +84,3 @@ def settled_frames(course: Array, on: range) -> tuple[range, bool]:
     if first > len(frames) - third - run // 2:
         return on[-third:], False
     return on[first:], True
-
-
-def _held_before(course: Array, on: range, window: range) -> bool:
-    """Whether another pattern stood still before the window, as when the current is stepped up."""
-    before = range(on.start, window.start)
-    earlier, still = settled_frames(course, before[: len(before) * 3 // 4])
-    if not still or len(earlier) < max(8, len(on) / 8):
-        return False
-
-    def apart(one: range, other: range) -> float:
-        means = (np.nan_to_num(course[frames]).mean(axis=0) for frames in (one, other))
-        return float(np.linalg.norm(ndimage.gaussian_filter1d(np.subtract(*means), 1)))
-
-    # A row that creeps, and noise, change as much within each stretch as from one to the other.
-    within = max(apart(own[: len(own) // 2], own[len(own) // 2 :]) for own in (earlier, window))
-    size = float(np.linalg.norm(np.nan_to_num(course[window]).mean(axis=0)))
-    return apart(earlier, window) > max(3 * _SETTLED_SHARE * size, _STEP_FACTOR * within)

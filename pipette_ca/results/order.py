@@ -14,7 +14,8 @@ def orders(results: Sequence[Summary]) -> list[float | None]:
         by_pipette[result.pipette].append(index)
     found = [result.order for result in results]
     for indices in by_pipette.values():
-        timed = sorted((made[1:], made[0], k) for k in indices if (made := results[k].made))
+        files = {results[k].file: made for k in indices if (made := results[k].made)}
+        timed = sorted((made[1:], made[0], file or "") for file, made in files.items())
         if any(found[k] is not None for k in indices) or len({clock for _, clock, _ in timed}) != 1:
             continue
         # Files that were copied or converted together lie too close to have been recorded so.
@@ -22,6 +23,7 @@ def orders(results: Sequence[Summary]) -> list[float | None]:
             later[0] - one[0] > min(one[1], later[1]) / 2
             for (one, _, _), (later, _, _) in pairwise(timed)
         ):
-            for rank, (_, _, index) in enumerate(timed, 1):
+            in_turn = (k for _, _, file in timed for k in indices if results[k].file == file)
+            for rank, index in enumerate(in_turn, 1):
                 found[index] = rank
     return found

@@ -5,9 +5,12 @@ import numpy as np
 from pipette_ca.arrays import Array, robust_mean
 from pipette_ca.calcium.along_scan import Calcium
 from pipette_ca.imaging.means import Means
+from pipette_ca.response.footage import Footage
 from pipette_ca.response.pipette import Pipette
 from pipette_ca.results.result import Pictures
 from pipette_ca.scan.sharpened import Sharpened
+
+_MOST_ROWS = 400
 
 
 def empty_field(frame: Array, times_s: Array) -> Pictures:
@@ -16,15 +19,30 @@ def empty_field(frame: Array, times_s: Array) -> Pictures:
 
 
 def pictures_of(
-    means: Means, pipette: Pipette, sharp: Sharpened, calcium: Calcium, times_s: Array
+    means: Means, pipette: Pipette, sharp: Sharpened, calcium: Calcium, footage: Footage
 ) -> Pictures:
+    shown = footage.timing.shown
     return Pictures(
         image=means.active.astype(np.float32),
         origin_px=means.origin,
-        times_s=times_s,
+        times_s=footage.timing.times_s[shown],
         line_px=pipette.line_in_frame,
-        kymograph=sharp.kymograph,
+        kymograph=sharp.kymograph[shown],
         resting=sharp.resting,
         inset=sharp.inset,
-        calcium_kymograph=calcium.kymograph_uM,
+        calcium_kymograph=None if calcium.kymograph_uM is None else calcium.kymograph_uM[shown],
+        **(_whole_file(footage, pipette.step_um) if len(footage.steps.found) > 1 else {}),
     )
+
+
+def _whole_file(footage: Footage, step_um: float) -> dict[str, Array]:
+    steps, lead_px = footage.steps, footage.axis.width_px
+    rest = np.median(steps.kymograph[steps.rest], axis=0) if steps.rest else 0
+    times_s = np.linspace(0, steps.times_s[-1], min(len(steps.times_s), _MOST_ROWS))
+    rows = np.searchsorted(steps.times_s, times_s - 1e-9)
+    ends_um = (np.array([0, steps.kymograph.shape[1]]) - lead_px - 0.5) * step_um
+    return {
+        "whole_file": (steps.kymograph[rows] - rest).astype(np.float32),
+        "whole_extent": np.r_[ends_um, times_s[-1], 0],
+        "steps_s": steps.bounds_s,
+    }

@@ -80,10 +80,16 @@ class Summary(Printed):
     pixel_size_source: str | None = None
     excluded: str | None = None
     order: float | None = None
+    file: str | None = None
+    step: int | None = None
     #: When it was made, as (clock, seconds, its length in seconds), for want of a given order.
     made: tuple[str, float, float] | None = None
     #: What the reader had to say about the file.
     remarks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.file is None:
+            object.__setattr__(self, "file", self.recording.removesuffix(f"#{self.step}"))
 
     @property
     def notes(self) -> list[str]:
@@ -129,6 +135,11 @@ class Pictures:
     #: The sharpened response, straightened, as (across, samples).
     inset: Array | None = None
     calcium_kymograph: Array | None = None
+    #: Of a file with several steps: its unsharpened response, that kymograph's ends (left and right
+    #: in µm, last and first in s), and each step's start and stop.
+    whole_file: Array | None = None
+    whole_extent: Array | None = None
+    steps_s: Array | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -163,6 +174,7 @@ class Result(Summary):
     def of(cls, findings: Sequence[Finding], **parts: Any) -> "Result":
         """Gather the stages' columns and flags."""
         columns = {name: value for finding in findings for name, value in finding.columns.items()}
+        columns["remarks"] = tuple(r for own in findings for r in own.columns.get("remarks", ()))
         flags = in_order(flag for finding in findings for flag in finding.flags)
         return cls(**columns, **parts, flags=flags)
 

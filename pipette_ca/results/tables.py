@@ -5,12 +5,12 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from pipette_ca.arrays import Array
 from pipette_ca.calcium.along_scan import Calcium
 from pipette_ca.fit.columns import KINETICS_COLUMNS
 from pipette_ca.fit.kinetics import Course
 from pipette_ca.fit.models import Models
 from pipette_ca.fit.pattern import Pattern
+from pipette_ca.response.timing import Timing
 from pipette_ca.results.result import SCAN_COLUMNS
 from pipette_ca.scan.sharpened import Sharpened
 from pipette_ca.scan.stationary import Scan
@@ -25,14 +25,16 @@ def tables_of(
     pattern: Pattern,
     models: Models,
     courses: Sequence[Course],
-    times_s: Array,
+    timing: Timing,
 ) -> dict[str, pd.DataFrame]:
     traces = {f"spot_{own.spot}" if own.spot else "bath": own.trace for own in courses}
     return {
         "scan": scan_table(scan, sharp, calcium, models),
         "spots": pattern.spot_table(),
         "kinetics": kinetics_table(courses),
-        "traces": pd.DataFrame({"time_s": times_s} | traces),
+        "traces": pd.DataFrame({"time_s": timing.times_s} | traces)
+        .iloc[timing.shown]
+        .reset_index(drop=True),
     }
 
 

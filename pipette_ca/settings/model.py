@@ -1,11 +1,19 @@
 """Frozen, validated settings. Their sections and keys are those of a protocol file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from pipette_ca.arrays import AIRY_FWHM
 from pipette_ca.errors import PipetteError
@@ -112,6 +120,25 @@ class Experiment(_Section):
     #: The reason for leaving the recording out of the law.
     exclude: str | None = None
     simulated: bool = False
+    #: For one of a file's several currents: its number, and when it was switched on and off.
+    step: Annotated[int, Field(ge=1)] | None = None
+    start_s: float | None = None
+    stop_s: float | None = None
+
+    @property
+    def has_times(self) -> bool:
+        return self.start_s is not None or self.stop_s is not None
+
+    @field_validator("stop_s")
+    @classmethod
+    def _follows_start(cls, stop_s: Any, others: ValidationInfo) -> Any:
+        if stop_s is not None and stop_s <= (others.data.get("start_s") or 0):
+            raise ValueError("a step must stop after it starts")
+        return stop_s
+
+
+#: Values, each keyed as ``"section.key"``, and their source.
+Layer = tuple[dict[str, Any], str]
 
 
 class Settings(_Section):
@@ -125,6 +152,33 @@ class Settings(_Section):
     scan: Scan = Scan()
     experiment: Experiment = Experiment()
     sources: dict[str, str] = Field(default_factory=dict, exclude=True, repr=False)
+    #: For each of a file's listed steps, what it sets for itself, in rising rank.
+    steps: tuple[tuple[Layer, ...], ...] = Field(default=(), exclude=True, repr=False)
+
+    def with_steps(self, steps: Iterable[Iterable[Layer]]) -> Self:
+        settings = self.model_copy(update={"steps": tuple(map(tuple, steps))})
+        settings.of_steps()  # so that a faulty value is met at once
+        return settings
+
+    def of_steps(self) -> list[Self]:
+        """The settings of each listed step."""
+        own = []
+        for layers in self.steps:
+            settings = self.model_copy(update={"steps": ()})
+            for values, source in layers:
+                settings = settings.updated(values, source)
+            own.append(settings)
+        return own
+
+    def step_in(self, name: str) -> int | None:
+        """The step's number, if ``name`` is that of one among several."""
+        return self.experiment.step if name.endswith(f"#{self.experiment.step}") else None
+
+    def names(self, file: str) -> list[str]:
+        """The names of the results of this file."""
+        if len(self.steps) < 2:
+            return [file]
+        return [f"{file}#{own.experiment.step}" for own in self.of_steps()]
 
     def updated(self, values: Mapping[str, Any], source: str) -> Self:
         """A copy with ``values``, keyed as ``"section.key"``, set and credited to ``source``."""
@@ -153,7 +207,7 @@ class Settings(_Section):
             sources.pop(name, None)
         sources.update(dict.fromkeys(values, source))
         try:
-            return self.model_validate({**merged, "sources": sources})
+            return self.model_validate({**merged, "sources": sources, "steps": self.steps})
         except ValidationError as error:
             problem = error.errors()[0]
             name = ".".join(map(str, problem["loc"][:2]))

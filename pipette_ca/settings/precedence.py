@@ -1,13 +1,13 @@
 """The settings of one recording, gathered from all the places that can give them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.names import current_from_name
 from pipette_ca.io.text import find_path
-from pipette_ca.settings.model import Settings
+from pipette_ca.settings.model import Layer, Settings
 from pipette_ca.settings.options import OPTIONS_SOURCE
 from pipette_ca.settings.protocol import PROTOCOL_NAMES, find_protocol, read_protocol
 from pipette_ca.settings.sheet import SHEET_NAMES, Sheet, read_sheet
@@ -60,7 +60,22 @@ class Resolver:
             )
         for source, sheet in self.sheets(folder):
             settings = settings.updated(sheet.values.get(path, {}), source)
-        return settings.updated(self._overrides, OPTIONS_SOURCE)
+        return settings.updated(self._overrides, OPTIONS_SOURCE).with_steps(
+            self._steps(path, folder)
+        )
+
+    def _steps(self, path: Path, folder: Path) -> Iterator[list[Layer]]:
+        """A step's own protocol, where napari saves its bounds, outranks its row in the sheet."""
+        listing = [(source, own) for source, own in self.sheets(folder) if path in own.steps]
+        for source, sheet in listing[-1:]:
+            for number, values in sorted(sheet.steps[path].items()):
+                own = beside(path, step_suffix(number))
+                given = {k: v for k, v in self._overrides.items() if k.startswith("experiment.")}
+                yield [
+                    (values | {"experiment.step": number}, source),
+                    (read_protocol(own) if own else {}, str(own)),
+                    (given, OPTIONS_SOURCE),
+                ]
 
     def shared(self, folder: Path) -> Settings:
         """What the protocols from the root to ``folder`` set. A named one outranks the root's."""
@@ -82,7 +97,7 @@ class Resolver:
             if own not in self._sheets:
                 files = list(filter(None, (find_path(own, name) for name in SHEET_NAMES)))
                 sheets = [(str(file), read_sheet(file)) for file in files]
-                if len(sheets) > 1 and sheets[0][1].values != sheets[1][1].values:
+                if len(sheets) > 1 and sheets[0][1] != sheets[1][1]:
                     raise PipetteError(f"{files[0]}: it disagrees with {files[1].name}. Keep one.")
                 self._sheets[own] = sheets[0] if sheets else None
         return list(filter(None, (self._sheets[own] for own in folders)))
@@ -101,6 +116,11 @@ def _only_one(folder: Path, names: Sequence[str]) -> Path | None:
     if len(files) > 1:
         raise PipetteError(f"{files[0]}: {files[1].name} lies beside it. Keep one of the two.")
     return files[0] if files else None
+
+
+def step_suffix(number: int) -> str:
+    """After a file's name, for the protocol of one of its steps."""
+    return f".step{number}{OWN_PROTOCOL_SUFFIX}"
 
 
 def sidecar(path: Path, suffix: str) -> Path:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from pipette_ca.io.readers import READERS
 from pipette_ca.io.table import Table, readings
 from pipette_ca.io.text import find_path, folded
 from pipette_ca.io.walk import walk
+from pipette_ca.settings.step_rows import Row, merge_rows
 
 SHEET_NAMES = ("experiment.csv", "experiment.xlsx")
 _HEADINGS = {
@@ -23,6 +24,9 @@ _HEADINGS = {
     **dict.fromkeys(("reason", "excludereason", "exclusionreason"), "reason"),
     **dict.fromkeys(("pixelsizeum", "pixelsizeμm"), "camera.pixel_size_um"),
     "order": "experiment.order",
+    **dict.fromkeys(("step", "stepno", "stepnumber"), "step"),
+    **dict.fromkeys(("starts", "startins", "startsec"), "experiment.start_s"),
+    **dict.fromkeys(("stops", "stopins", "stopsec", "ends"), "experiment.stop_s"),
     "frameintervals": "camera.frame_interval_s",
     "channel": "camera.channel",
     "zplane": "camera.z_plane",
@@ -40,13 +44,16 @@ _YES = ("1", "x", "y", "yes", "true", "wahr", "vrai", "ja", "oui")
 class Sheet:
     #: The settings that it gives for each recording, by absolute path.
     values: dict[Path, dict[str, Any]]
-    notes: tuple[str, ...]
+    #: For the files with several currents, what each step sets for itself, by its number.
+    steps: dict[Path, dict[int, dict[str, Any]]]
+    notes: tuple[str, ...] = field(compare=False)
 
 
 def read_sheet(path: Path) -> Sheet:
     table, start, columns = _find_header(path)
     finder, notes = _Finder(path.parent), []
-    values: dict[Path, dict[str, Any]] = {}
+    rows: dict[Path, list[Row]] = defaultdict(list)
+    file = ""
     for number, cells in enumerate(table.rows[start + 1 :], start + 2):
         where = f"{path}, row {number}"
         if not any(cells) or cells == table.rows[start]:
@@ -57,6 +64,8 @@ def read_sheet(path: Path) -> Sheet:
                 "Write the number with a point, or put the cell in quotes."
             )
         row = {key: cells[k] if k < len(cells) else "" for key, (k, _) in columns.items()}
+        # A file's name is often written only beside its first step.
+        row["file"] = file = row["file"] or (file if row.get("step") else "")
         files = finder.matches(row["file"])
         if len(files) != 1:
             fault = f"{len(files)} files; add its folder" if files else "no file; check its name"
@@ -65,13 +74,12 @@ def read_sheet(path: Path) -> Sheet:
             notes.append(f'{where}: "{row["file"]}" matches {fault}. The row was not used.')
             continue
         own = _settings(row, columns, table, where)
-        if values.setdefault(files[0], own) != own:
-            raise PipetteError(
-                f"{where}: an earlier row says otherwise of {row['file']}. Keep one."
-            )
+        rows[files[0]].append(Row(where, file, row.get("step", ""), own))
     if columns.get("current", (0, "na"))[1] is None:
         notes.append(f"{path}: its current column names no unit, so bare numbers are taken as nA.")
-    return Sheet(values, tuple(notes))
+    merged = {path: merge_rows(own) for path, own in rows.items()}
+    steps = {path: own for path, (_, own) in merged.items() if own}
+    return Sheet({path: values for path, (values, _) in merged.items()}, steps, tuple(notes))
 
 
 def _find_header(path: Path) -> tuple[Table, int, dict[str, tuple[int, str | None]]]:

@@ -18,6 +18,7 @@ _FINE = 3  # rendered points a pixel, each way
 _PAD_PX = 12  # rendered beyond the frame, so that blur and drift bring in the right light
 _TIP_RADIUS_UM = 0.12
 _SWING_PERIOD_S = 0.8
+_UNSEEN = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,14 +98,18 @@ def light(scene: Scene) -> Light:
 def expected_photons(scene: Scene) -> Iterator[Array]:
     """Each frame without noise."""
     shining = light(scene)
+    responses = [(scene, shining), *((own, light(own)) for own in scene.further)]
     heading = np.diff(scene.line_px(1), axis=0)[0]  # pixels for each µm
     middle_s = scene.times_s.mean()
     for time_s, moved, lamp in zip(
         scene.times_s, effects.displacements(scene), effects.lamp(scene), strict=True
     ):
-        clocks = np.array([_clock(scene, time_s, x, swings=True) for x in shining.parts_um])
-        inside = np.tensordot(clocks, shining.parts, 1)
-        dye = shining.glass + _clock(scene, time_s, 0.0, swings=False) * shining.bath
+        inside, dye = np.zeros_like(shining.glass), shining.glass.copy()
+        for own, its in responses:
+            if (bath := _clock(own, time_s, 0.0, swings=False)) > _UNSEEN:
+                clocks = np.array([_clock(own, time_s, x, swings=True) for x in its.parts_um])
+                inside += np.tensordot(clocks, its.parts, 1)
+                dye += bath * its.bath
         dye += shining.shank + _moved(inside, scene.creep_um_s * (time_s - middle_s) * heading)
         frame = dye * math.exp(-scene.bleaching_per_s * time_s) + shining.debris
         yield lamp * (shining.seen(_moved(frame, moved)) + effects.bystanders(scene, time_s))

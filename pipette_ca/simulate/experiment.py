@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -95,8 +96,39 @@ def series(
             yield f"pipette{number}", current, response(scene, current, own)
 
 
-def write_experiment(out: Path, seed: int, model: str, rig: Rig) -> int:
-    """Write the experiment into a new or empty folder, and return the number of recordings."""
+def in_one_file(scenes: Sequence[Scene], staircase: bool) -> Scene:
+    """The scenes' responses one after another, with or without their rests between them."""
+    steps: list[Scene] = []
+    begun_s = 0.0
+    for scene in scenes:
+        assert scene.on_s is not None and scene.off_s is not None
+        if staircase and steps:
+            begun_s = (steps[-1].off_s or 0) - scene.on_s
+        steps.append(replace(scene, on_s=begun_s + scene.on_s, off_s=begun_s + scene.off_s))
+        begun_s += scene.shape[0] * scene.frame_interval_s
+    shape = (round(begun_s / scenes[0].frame_interval_s), *scenes[0].shape[1:])
+    return replace(steps[0], shape=shape, further=tuple(steps[1:]))
+
+
+def _files(
+    recordings: Iterable[tuple[str, float, Scene]], steps: str | None
+) -> Iterator[tuple[str, str, list[float], Scene]]:
+    """The pipette, the name, the currents and the scene of each file."""
+    for pipette, group in groupby(recordings, lambda own: own[0]):
+        _, currents, scenes = zip(*group, strict=True)
+        if steps is not None:
+            scene = in_one_file(scenes, steps == "staircase")
+            yield pipette, f"{pipette}/{steps}.tif", list(currents), scene
+            continue
+        for current, scene in zip(currents, scenes, strict=True):
+            yield pipette, f"{pipette}/step_{current:g}nA.tif", [current], scene
+
+
+def write_experiment(out: Path, seed: int, model: str, rig: Rig, steps: str | None = None) -> int:
+    """Write the experiment into a new or empty folder, and return the number of recordings.
+
+    With ``steps``, "pulses" or "staircase", all of a pipette's currents are in one file.
+    """
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise PipetteError(f"{out}: it already holds something. Give a new or empty folder.")
     response = functools.partial(MODELS[model], medium=Medium.of(rig.settings))
@@ -107,17 +139,21 @@ def write_experiment(out: Path, seed: int, model: str, rig: Rig) -> int:
     marked = rig.settings.updated({"experiment.simulated": True}, "simulate")
     protocol = protocol_text(marked, out, {*keys, "experiment.simulated"} - {"dye.response"})
     protocol = f"# {SIMULATED_NOTE}\n\n{protocol}"
-    truth, rows = {}, ["file,current_nA,pipette"]
-    for index, (pipette, current, scene) in enumerate(series(seed, response, rig=rig)):
-        if rig.photons is None:
-            scene = _on_a_real_rig(scene, pipette, current, seed)
-        name = f"{pipette}/step_{current:g}nA.tif"
+    truth, rows = {}, ["file,step,current_nA,pipette" if steps else "file,current_nA,pipette"]
+    recordings = (
+        (pipette, current, scene if rig.photons else _on_a_real_rig(scene, pipette, current, seed))
+        for pipette, current, scene in series(seed, response, rig=rig)
+    )
+    for index, (pipette, name, currents, scene) in enumerate(_files(recordings, steps)):
         own_seed = 1000 * seed + 3 * index
-        if current == CURRENTS_NA[0] and rig.photons is None:
+        if currents[0] == CURRENTS_NA[0] and rig.photons is None:
             _write_references(out / pipette, scene, own_seed + 1, protocol)
         _write(out / name, frames(scene, own_seed), scene.shape[0], scene)
-        truth[name] = scene.truth()
-        rows.append(f"{name},{current:g},{pipette}")
+        for number, (current, own) in enumerate(
+            zip(currents, (scene, *scene.further), strict=True), 1
+        ):
+            truth[f"{name}#{number}" if steps else name] = own.truth()
+            rows.append(f"{name},{f'{number},' if steps else ''}{current:g},{pipette}")
     write_text(out / "experiment.csv", "\n".join(rows) + "\n")
     write_text(out / "truth.json", json.dumps(truth, indent=1) + "\n")
     write_text(out / "protocol.toml", protocol)

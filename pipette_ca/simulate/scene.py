@@ -86,6 +86,9 @@ class Scene:
     swing: float = 0.4
     swing_decay_s: float = 0.4
 
+    #: The responses to further currents: scenes that differ from this in response and timing.
+    further: tuple["Scene", ...] = ()
+
     # Troubles
     drift_px_s: tuple[float, float] = (0.0, 0.0)
     bleaching_per_s: float = 0.0

@@ -41,7 +41,7 @@ def open_stk(path: Path, tif: TiffFile) -> Source:
         )
         source = replace(source, pixel_size=pixel_size(x, y, unit, "MetaMorph's calibration"))
     source = replace(
-        source, started=moment(next(iter(np.ravel(about.get("DatetimeCreated"))), None))
+        source, started=moment(next(iter(np.ravel(about.get("DatetimeCreated", ()))), None))
     )
     if count > 1 and np.all(np.nan_to_num(about.get("ZDistance", 0))):
         source = replace(source, notes=(SLICES_AS_TIME,))

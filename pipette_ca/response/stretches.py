@@ -1,0 +1,236 @@
+"""The stretches of a recording under one current each, from the kymograph along the axis.
+
+Wherever the current changes, the profile changes quickly. Between such places lie plateaus, each
+of them a rest or a step. What changes slowly, such as bleaching or drift, ends no plateau.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from pipette_ca.arrays import Array, runs_of
+from pipette_ca.imaging.blocks import median_in_time, running_median
+
+_SPAN_S = 0.4  # the profile is compared between two such spans, or longer ones if it is dim
+_NOISE_SHARE = 0.1  # of the response, that noise may leave in such a comparison
+_NOISE_ALLOWANCE = 2.5  # times the change that noise makes on average
+# Shares of the response: a quicker change ends a plateau, and a larger one makes a new step.
+_QUICK_SHARE, _NEW_SHARE = 0.07, 0.13
+_FAINTEST_SHARE = 0.15  # of the largest response: smaller ones are measured against this much
+# A rest has less than these shares of the largest response, at the tip and in the whole pipette.
+_REST_AT_TIP, _REST_INSIDE = 0.07, 0.25
+_DIP_SHARE = 0.5  # of the tip's response on either side: a deeper dip is a pause
+_LOCAL_SHARE = 0.3  # of the lit pipette: a change that covers less of it is something passing
+_SHORTEST_SHARE = 0.15  # of the usual step: a shorter plateau is a turning point of a transient
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Frames under one current. A time is None where the recording does not hold the switch."""
+
+    on_s: float | None
+    off_s: float | None
+    on: range
+    #: The part in which the profile holds still.
+    still: range
+
+
+@dataclass(frozen=True, eq=False)
+class _Course:
+    #: (T, samples) from rest, and the squared norm of one frame's noise.
+    change: Array
+    noise: Array
+    rest: Array
+    times_s: Array
+    span: int
+    tip: slice
+
+    def mean(self, frames: range) -> Array:
+        return self.change[frames.start : frames.stop].mean(axis=0)
+
+    def end(self, plateau: range) -> Array:
+        return self.mean(plateau[-3 * self.span :])
+
+    @property
+    def at_tip(self) -> Array:
+        return np.linalg.norm(self.change[:, self.tip], axis=1)
+
+
+def find_stretches(
+    kymograph: Array, times_s: Array, tip_size: int, dims: bool, rests: bool
+) -> tuple[list[Stretch], list[range]]:
+    """The steps and the rests of a kymograph (T, samples) that starts at the tip.
+
+    ``dims`` says that the dye darkens, and ``rests`` that some frames are known to be at rest.
+    """
+    whole = range(len(times_s))
+    span = max(2, round(_SPAN_S / np.median(np.diff(times_s)))) if len(whole) > 1 else 2
+    if len(whole) < 6 * span:
+        return [Stretch(None, None, whole, whole)], []
+    course, resting = _course_of(kymograph, times_s, span, tip_size, dims, rests)
+    plateaus = _plateaus(course)
+    at_rest = [own for own in plateaus if resting and _is_rest(course, own)]
+    steps = _joined(course, [own for own in plateaus if own not in at_rest], at_rest)
+    # A dim recording is compared over spans that may be longer than its first rest.
+    if resting and plateaus and plateaus[0].start > span and _is_rest(course, range(span)):
+        at_rest.insert(0, range(span))
+    steps = _with_unsettled(course, steps, at_rest)
+    return _timed(course, steps, at_rest), at_rest
+
+
+def _course_of(
+    kymograph: Array, times_s: Array, span: int, tip_size: int, dims: bool, rests: bool
+) -> tuple[_Course, bool]:
+    """And whether it is measured from a rest, or else from darkness."""
+    frames = np.where(np.isfinite(kymograph), kymograph, median_in_time(kymograph))
+    frames = ndimage.gaussian_filter1d(frames.astype(float), 1, axis=1)
+    jitter = np.gradient(np.gradient(frames, axis=0), axis=0) ** 2 * 8 / 3
+    frames = running_median(frames, 2 * span + 1)
+    varies = np.ptp(np.percentile(frames, [3, 97], axis=0), axis=0)
+    first = int(np.argmax(varies >= 0.2 * varies.max()))
+    tip = slice(first, first + max(tip_size, len(varies) // 8))
+    rest = _rest_of(frames, span, slice(first, first + tip_size), dims)
+    resting = rests or varies[tip].sum() > 2 * rest[tip].sum()
+    # By each sample's own scatter, or the flicker of the bath spot would drown the row.
+    scatter = np.median(jitter, axis=0)
+    weight = 1 / np.sqrt(scatter + np.median(scatter) + 1e-6 * varies.max() ** 2 + 1e-30)
+    noise = ndimage.median_filter(jitter @ weight**2, 8 * span + 1, mode="reflect")
+    change = (frames - rest * resting) * weight
+    power = np.percentile(np.sum(change**2, axis=1), 90) or 1.0
+    wanted = math.ceil(2 * np.median(noise) / (_NOISE_SHARE**2 * power))
+    span = max(span, min(wanted, len(times_s) // 20))
+    return _Course(change, noise, rest * weight, times_s, span, tip), bool(resting)
+
+
+def _rest_of(frames: Array, span: int, tip: slice, dims: bool) -> Array:
+    """The first frames, unless the tip shows that the current was on already."""
+    light = ndimage.uniform_filter1d(frames[:, tip].sum(axis=1), span)
+    share = (light[0] - light.min()) / (np.ptp(light) or 1)
+    if share < 2 * _FAINTEST_SHARE or (dims and share > 0.5):
+        return frames[:span].mean(axis=0)
+    return frames[np.argsort(-light if dims else light)[: 2 * span]].mean(axis=0)
+
+
+def _plateaus(course: _Course) -> list[range]:
+    span, count = course.span, len(course.change)
+    sums = np.cumsum(np.pad(course.change, ((span + 1, span), (0, 0)), "edge"), axis=0)
+    means = (sums[span:] - sums[:-span]) / span
+    before, after = means[:count], means[span : span + count]
+    power = np.maximum(np.sum(before**2, axis=1), np.sum(after**2, axis=1))
+    power = np.maximum(power, _FAINTEST_SHARE**2 * power.max())
+    allowed = _QUICK_SHARE**2 * power + _NOISE_ALLOWANCE * course.noise * 2 / span
+    still = runs_of(np.sum((after - before) ** 2, axis=1) <= allowed)
+    return [own for own in still if len(own) >= span / 2 or own.start == 0]
+
+
+def _is_rest(course: _Course, plateau: range) -> bool:
+    """By its end, since the response may still be fading. The bath spot goes first."""
+    left, count = course.end(plateau), min(len(plateau), 3 * course.span) + course.span
+    bleached = np.clip(left @ course.rest / (course.rest @ course.rest + 1e-30), -1, 0)
+    left = left - bleached * course.rest
+    noise = course.noise[plateau[-1]] * (1 / count + 1 / course.span) / len(left)
+
+    def small(part: slice, share: float) -> bool:
+        largest = np.percentile(np.sum(course.change[:, part] ** 2, axis=1), 95)
+        by_noise = _NOISE_ALLOWANCE * noise * len(left[part])
+        return bool(np.sum(left[part] ** 2) < share**2 * largest + by_noise)
+
+    return small(course.tip, _REST_AT_TIP) and small(slice(None), _REST_INSIDE)
+
+
+def _paused(course: _Course, one: range, other: range, rests: list[range]) -> bool:
+    if any(one.stop <= rest.start < other.start for rest in rests):
+        return True
+    at_tip = course.at_tip
+    lower = min(at_tip[one[-1]], at_tip[other.start])
+    return bool(at_tip[one.stop : other.start].min(initial=lower) < _DIP_SHARE * lower)
+
+
+def _joined(course: _Course, plateaus: list[range], rests: list[range]) -> list[range]:
+    """One for each step, without those that a transient or a passing mote made."""
+    usual = np.percentile([len(own) for own in plateaus] or [0], 75)
+    steps: list[range] = []
+    for own in plateaus:
+        if len(own) < _SHORTEST_SHARE * usual:
+            continue
+        if steps and _alike(course, steps[-1], own):
+            # A response that is gone and back within moments was hidden, by corrupt frames.
+            at_once = own.start - steps[-1].stop <= 4 * course.span
+            if at_once or not _paused(course, steps[-1], own, rests):
+                own = range(steps.pop().start, own.stop)
+        steps.append(own)
+    return steps
+
+
+def _alike(course: _Course, one: range, other: range) -> bool:
+    earlier, later = course.end(one), course.mean(other[: 6 * course.span])
+    size = np.maximum(np.abs(earlier), np.abs(later))
+    count = min(len(one), len(other), 3 * course.span) + course.span
+    noise = _NOISE_ALLOWANCE * course.noise[other.start] * 2 / count
+    step = (later - earlier) ** 2
+    if step.sum() <= _NEW_SHARE**2 * np.sum(size**2) + noise:
+        return True
+    # A new current changes the bath spot, or else the whole row.
+    tip_changes = step[course.tip].sum() > _QUICK_SHARE**2 * np.sum(size[course.tip] ** 2)
+    changed = step > (_NEW_SHARE * size) ** 2 + 4 * noise / len(step)
+    return not tip_changes and changed[size > _REST_AT_TIP * size.max()].mean() < _LOCAL_SHARE
+
+
+def _with_unsettled(course: _Course, steps: list[range], rests: list[range]) -> list[range]:
+    """A response between two rests is a step even if it never holds still."""
+    edges, at_tip = [range(0), *rests, range(len(course.change), 0)], course.at_tip
+    for before, after in pairwise(edges):
+        between = range(before.stop, after.start)
+        if between and not any(own.start in between for own in steps):
+            level = at_tip[between.start : between.stop]
+            high = np.flatnonzero(level > max(level.max() / 2, _FAINTEST_SHARE * at_tip.max()))
+            if len(high) >= max(2 * course.span, _SHORTEST_SHARE * max(map(len, steps), default=0)):
+                steps = [*steps, between[high[len(high) // 3] : high[-course.span]]]
+    return sorted(steps, key=lambda own: own.start)
+
+
+def _timed(course: _Course, steps: list[range], rests: list[range]) -> list[Stretch]:
+    times_s, plateaus = course.times_s, sorted([*steps, *rests], key=lambda own: own.start)
+    starts: dict[range, float] = {}
+    stops: dict[range, float] = {}
+    for one, other in pairwise(plateaus):
+        between = range(one.stop, max(one.stop + 1, other.start))
+        if one in steps and other in steps and _paused(course, one, other, rests):
+            dip = between[np.argmin(course.at_tip[between.start : between.stop])]
+            stops[one] = _departure(course, one, range(dip, dip + 1), slice(None))
+            starts[other] = _departure(course, range(dip - 1, dip + 2), other, course.tip)
+        elif one in rests:
+            starts[other] = _departure(course, one, other, course.tip)
+        else:
+            # A change starts at the tip and spreads, but a small one may not show there.
+            earlier, later = course.end(one)[course.tip], course.end(other)[course.tip]
+            shows = np.linalg.norm(later - earlier) > _NEW_SHARE * np.linalg.norm(earlier)
+            parts = [slice(None), course.tip][: 1 + bool(shows)]
+            stops[one] = starts[other] = min(_departure(course, one, other, own) for own in parts)
+
+    def stretch(still: range) -> Stretch:
+        on_s, off_s = starts.get(still), stops.get(still)
+        first = 0 if on_s is None else int(np.searchsorted(times_s, on_s, "right"))
+        last = len(times_s) if off_s is None else int(np.searchsorted(times_s, off_s, "right"))
+        return Stretch(on_s, off_s, range(first, last) or still, still)
+
+    return [stretch(own) for own in steps]
+
+
+def _departure(course: _Course, plateau: range, following: range, part: slice) -> float:
+    """When the profile leaves the plateau: the foot of the exponential that fits best."""
+    span = course.span
+    frames = range(
+        max(plateau.start, plateau.stop - 2 * span),
+        min(following.start + 1, plateau.stop + 4 * span),
+    )
+    level = course.end(plateau)[part]
+    away = course.change[frames.start : frames.stop, part] - level
+    trace, t = away @ away[-1], course.times_s[frames]
+    feet, lags = np.linspace(t[0], t[-1], 3 * len(t))[:-1], np.ptp(t) * np.geomspace(0.02, 2, 10)
+    shapes = -np.expm1(-np.clip(t - feet[:, None], 0, None) / (lags[:, None, None] + 1e-12))
+    fits = (shapes @ trace) / (np.linalg.norm(shapes, axis=-1) + 1e-12)
+    return float(feet[np.argmax(fits.max(axis=0))])

@@ -1,0 +1,68 @@
+"""A sheet's rows for one file: what they say of the whole file, and of each of its steps."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from pipette_ca.errors import PipetteError
+
+_TIMES = ("experiment.start_s", "experiment.stop_s")
+_OF_A_STEP = ("experiment.current_nA", "experiment.order", "experiment.exclude", *_TIMES)
+
+Values = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Row:
+    where: str
+    #: These two cells as they were typed.
+    file: str
+    step: str
+    values: Values
+
+    @property
+    def number(self) -> int | None:
+        found = re.fullmatch(r"(?:#|step ?)?(\d{1,6})(?:[.,]0*)?", self.step, re.I)
+        return int(found[1]) or None if found else None
+
+
+def merge_rows(rows: Sequence[Row]) -> tuple[Values, dict[int, Values]]:
+    first = rows[0]
+    if all((row.number, row.values) == (first.number, first.values) for row in rows):
+        # With one row, the column may only count the recordings of a series.
+        if first.number != 1 and not first.values.keys() & _TIMES:
+            return first.values, {}
+    elif bare := next((row for row in rows[::-1] if row.number is None), None):
+        raise PipetteError(
+            f"{bare.where}: another row says otherwise of {bare.file}. Keep one or, if the file "
+            "holds several currents, number them from 1 in a column named step."
+        )
+    shared: Values = {}
+    steps: dict[int, Values] = {}
+    for row in rows:
+        own = {key: value for key, value in row.values.items() if key in _OF_A_STEP}
+        if steps.setdefault(row.number or 1, own) != own:
+            raise PipetteError(
+                f"{row.where}: an earlier row says otherwise of step {row.step} of {row.file}. "
+                "Give each step its own number."
+            )
+        for key in row.values.keys() - own.keys():
+            if shared.setdefault(key, row.values[key]) != row.values[key]:
+                raise PipetteError(
+                    f"{row.where}: the steps of {row.file} differ in {key.partition('.')[2]}, "
+                    "which holds for the whole file. Make them agree."
+                )
+    _check_in_order(steps, rows[-1])
+    return shared | (own if len(steps) == 1 else {}), steps
+
+
+def _check_in_order(steps: dict[int, Values], row: Row) -> None:
+    times = [(steps[k][key], k) for k in sorted(steps) for key in _TIMES if key in steps[k]]
+    for (earlier, _), (later, number) in pairwise(times):
+        if later < earlier:
+            raise PipetteError(
+                f"{row.where}: the times of step {number} of {row.file} go back from {earlier:g} "
+                f"to {later:g} s. Number the steps in their order, and let none overlap."
+            )
