@@ -25,6 +25,8 @@ from pipette_ca.settings.options import OPTIONS_SOURCE, overrides_from
 from pipette_ca.settings.precedence import settings_alone, settings_for
 from pipette_ca.threads import serial_linear_algebra
 
+_LARGEST_PIXEL_UM = 2.0  # with larger ones no spot could show, so "none" would mislead
+
 Source = str | Path | Stack | ArrayLike
 
 
@@ -49,6 +51,7 @@ def analyze(
     channel: int | None = None,
     z_plane: int | None = None,
     position: int | None = None,
+    interleaved: int | None = None,
     step: int | None = None,
     steps: Sequence[float | Sequence[float | None]] | None = None,
 ) -> Result:
@@ -81,6 +84,8 @@ def analyze(
     levels = {key: as_stack(level, key) for key, level in given.items() if _is_frames(level)}
     planes = {"channel": channel, "z_plane": z_plane, "position": position}
     stack = None if isinstance(path, str | Path) else as_stack(path, name or "array")
+    if stack is not None and interleaved not in (None, 1):
+        raise PipetteError(f"{stack.name}: give interleaved to read_stack, or index the array.")
     overrides = overrides_from(
         pixel_size_um=pixel_size_um,
         frame_interval_s=frame_interval_s,
@@ -93,6 +98,7 @@ def analyze(
         tilt_deg=tilt_deg,
         window_s=window_s,
         psf_fwhm_um=psf_fwhm_um,
+        interleaved=interleaved,
         **{key: level for key, level in given.items() if key not in levels},
         **(planes if stack is None else _planes_of(stack, planes)),
     )
@@ -140,6 +146,10 @@ def _result(recording: Recording, response: Response, footage: Footage | None) -
     if footage is not None:
         with suppress(NoPipette):
             return run_stages(_without_foreign_window(recording, footage), response, footage)
+    if (
+        doubt := recording.doubt_of_pixel_size
+    ) and recording.microscope.pixel_size_um > _LARGEST_PIXEL_UM:
+        raise PipetteError(f"{recording.stack.name}: no pipette was found at this scale. {doubt}")
     field = empty_field(response.active, recording.times_s)
     return Result.of([recording, response], pattern="none", n_spots=0, pictures=field)
 

@@ -11,6 +11,7 @@ FLAGS = {
     "reference_shifted": "The references lay beside the pipette and were moved onto it.",
     "frame_interval_assumed": "The file gives no times, so the paper's 0.1 s a frame is used.",
     "pixel_size_suspect": "The pixel size does not suit the optics. Check both.",
+    "file_in_doubt": "The file holds more than was read, or less than it says. See its notes.",
     "dye_dims": "Fluorescence falls with calcium, so the spots are dark.",
     "dark_frames": "The light was off in some frames, which were left out.",
     "no_rest": "There are no resting frames, so debris cannot be told from spots.",

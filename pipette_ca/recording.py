@@ -13,6 +13,7 @@ from pipette_ca.arrays import Array
 from pipette_ca.calcium.levels import References
 from pipette_ca.errors import PipetteError
 from pipette_ca.flags import Finding, raised
+from pipette_ca.imaging.alternation import check_no_alternation
 from pipette_ca.imaging.fill import without_fill
 from pipette_ca.imaging.flat_field import illumination
 from pipette_ca.imaging.line import Line
@@ -23,7 +24,7 @@ from pipette_ca.io.names import name_disagrees
 from pipette_ca.io.stack import Stack
 from pipette_ca.response.change import Response, find_response
 from pipette_ca.response.coarse import Coarse, coarse_look
-from pipette_ca.settings.from_files import completed, open_reference
+from pipette_ca.settings.from_files import completed, doubt_of_pixel_size, open_reference
 from pipette_ca.settings.model import DEFAULT_SOURCE, Experiment, Level, Settings
 
 _COARSE_FWHM_PX = 1.5
@@ -63,12 +64,13 @@ class Recording(Finding):
         return cls(name, stack, times_s, settings, microscope, references)
 
     def coarse_look(self) -> Coarse:
+        check_no_alternation(self.stack)
         return coarse_look(self.stack, self.microscope.pixel_size_um)
 
     def find_response(self, coarse: Coarse | None = None) -> Response:
         """``coarse`` depends only on the pixel size, so it can be kept from call to call."""
         points = self.settings.scan.line_px
-        line = None if points is None else Line.through(points)
+        line = None if points is None else Line.drawn(points)
         return find_response(
             coarse or self.coarse_look(), self.dye_response, line, len(self.settings.steps) > 1
         )
@@ -96,6 +98,10 @@ class Recording(Finding):
         return self.stack.simulated or self.settings.experiment.simulated
 
     @property
+    def doubt_of_pixel_size(self) -> str | None:
+        return doubt_of_pixel_size(self.settings, self.microscope.pixel_size_um)
+
+    @property
     def interval_assumed(self) -> bool:
         return self.settings.sources["camera.frame_interval_s"] == DEFAULT_SOURCE
 
@@ -114,8 +120,9 @@ class Recording(Finding):
         return raised(
             simulated=self.simulated,
             frame_interval_assumed=self.interval_assumed and len(self.stack) > 1,
-            pixel_size_suspect=not self.settings.optics.suits(self.microscope.pixel_size_um),
+            pixel_size_suspect=self.doubt_of_pixel_size,
             coarse_pixels=self.microscope.psf.fwhm_px < _COARSE_FWHM_PX,
+            file_in_doubt=self.stack.in_doubt,
             no_current=self.settings.experiment.current_nA is None,
             name_disagrees=name_disagrees(self.name, self.settings.experiment.current_nA),
             excluded=self.settings.experiment.exclude,
@@ -130,7 +137,7 @@ class Recording(Finding):
             "pixel_size_source": self.settings.sources.get("camera.pixel_size_um"),
             "frame_interval_s": self.settings.camera.frame_interval_s,
             "made": self.made,
-            "remarks": self.stack.notes,
+            "remarks": (*self.stack.notes, *filter(None, [self.doubt_of_pixel_size])),
         }
 
 

@@ -2,6 +2,7 @@
 
 import json
 import struct
+from datetime import datetime, timedelta
 
 import numpy as np
 import tifffile
@@ -97,21 +98,55 @@ def nd(folder, waves=("488", "561")):
     return folder / "run.nd"
 
 
-def metaseries(path, state="on"):
+def metaseries(path, state="on", movie=MOVIE, start_s=86399.6, **cycles):
+    """``cycles`` are further properties, whose values come round again and again."""
     with tifffile.TiffWriter(path) as file:
-        for index, frame in enumerate(MOVIE):
-            day, clock = ("01", "23:59:59") if index < 2 else ("02", "00:00:00")
+        for index, frame in enumerate(movie):
+            taken = datetime(2024, 3, 1) + timedelta(seconds=start_s + 0.2 * index)
             props = {
                 "spatial-calibration-state": state,
                 "spatial-calibration-x": 0.2,
                 "spatial-calibration-y": 0.2,
                 "spatial-calibration-units": "um",
-                "acquisition-time-local": f"202403{day} {clock}.{(600 + 200 * index) % 1000:03}",
-            }
+                "acquisition-time-local": f"{taken:%Y%m%d %H:%M:%S.%f}"[:-3],
+            } | {key.replace("_", "-"): own[index % len(own)] for key, own in cycles.items()}
             xml = "".join(f'<prop id="{k}" type="string" value="{v}"/>' for k, v in props.items())
             xml = f"<MetaData><PlaneInfo>{xml}</PlaneInfo></MetaData>"
             file.write(frame, description=xml, software="MetaSeries", metadata=None)
     return path
+
+
+def ome(path, body, movie=MOVIE, identity="a"):
+    """Pages under a description with this body."""
+    with tifffile.TiffWriter(path) as file:
+        for index, frame in enumerate(movie):
+            description = None if index else ome_xml(body, identity)
+            file.write(frame, description=description, metadata=None)
+    return path
+
+
+def ome_xml(body, identity):
+    schema = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+    return f'<?xml version="1.0"?><OME xmlns="{schema}" UUID="urn:uuid:{identity}">{body}</OME>'
+
+
+def ome_image(data, frames=6, channels=1, interval=0.5):
+    sizes = f'SizeX="12" SizeY="10" SizeZ="1" SizeC="{channels}" SizeT="{frames}"'
+    return (
+        f'<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYCZT" Type="uint16" {sizes} '
+        f'PhysicalSizeX="0.2" TimeIncrement="{interval}">{data}</Pixels></Image>'
+    )
+
+
+def fluoview(path, axes):
+    """``axes`` are (name, size, step, unit), after x and y."""
+    header = np.zeros((), tifffile.TIFF.MM_HEADER)
+    for k, (name, size, step, unit) in enumerate(
+        [("x", 12, 0.2, "um"), ("y", 10, 0.2, "um"), *axes]
+    ):
+        header["Dimensions"][k] = name.encode(), size, 0, step, unit.encode()
+    tags = [(34361, "B", header.nbytes, header.tobytes(), True), (34362, "d", 8, (0,) * 8, False)]
+    return tiff(path, metadata=None, extratags=tags)
 
 
 def micro_manager(path):
@@ -142,44 +177,32 @@ def frames(folder, names, movie=MOVIE):
 
 
 def micro_manager_set(folder):
-    """A file for each of two positions, each with its summary in front and its index behind."""
-    summary = {
-        "MicroManagerVersion": "2.0",
-        "Frames": 6,
-        "Channels": 1,
-        "Slices": 1,
-        "Positions": 2,
-    }
-    summary = json.dumps(summary).encode().ljust(200)
+    """A file for each of two positions."""
     for position in range(2):
-        marks = (240, 54773648, 0, 483765892, 0, 99384722, 0, 2355492, len(summary))
-        data, index = bytearray(b"II*\0" + struct.pack("<9I", *marks) + summary), b""
-        for time, frame in enumerate((MOVIE + position).astype("<u2")):
-            record = (
-                json.dumps({"ElapsedTime-ms": 100 * time, "PixelSizeUm": 0.2}).encode().ljust(63)
-                + b"\0"
-            )
-            start = len(data) + 162
-            end = start + frame.nbytes
-            tags = [
-                (256, 4, 1, 12),
-                (257, 4, 1, 10),
-                (258, 3, 1, 16),
-                (259, 3, 1, 1),
-                (262, 3, 1, 1),
-            ]
-            tags += [(273, 4, 1, start), (277, 3, 1, 1), (278, 3, 1, 10), (279, 4, 1, frame.nbytes)]
-            tags += [
-                (282, 5, 1, end),
-                (283, 5, 1, end + 8),
-                (296, 3, 1, 3),
-                (51123, 2, 64, end + 16),
-            ]
-            index += struct.pack("<5I", 0, 0, time, position, len(data))
-            data += struct.pack("<H", 13) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
-            data += struct.pack("<I", 0 if time == 5 else end + 80) + frame.tobytes()
-            data += struct.pack("<4I", 1, 1, 1, 1) + record
-        data[12:16] = struct.pack("<I", len(data))
         path = folder / f"run_MMStack_Pos{position}.ome.tif"
-        path.write_bytes(data + struct.pack("<2I", 3453623, 6) + index)
+        places = [(0, 0, time, position) for time in range(6)]
+        micro_manager_stack(path, MOVIE + position, places, Positions=2)
     return folder / "run_MMStack_Pos0.ome.tif"
+
+
+def micro_manager_stack(path, movie, places, **planned):
+    """The summary in front, and behind it the index of (channel, z, time, position)."""
+    summary = {"MicroManagerVersion": "2.0", "Prefix": "run", "Frames": 6, "Channels": 1}
+    summary = json.dumps(summary | planned).encode().ljust(200)
+    marks = (240, 54773648, 0, 483765892, 0, 99384722, 0, 2355492, len(summary))
+    data, index = bytearray(b"II*\0" + struct.pack("<9I", *marks) + summary), b""
+    for place, frame in zip(places, movie.astype("<u2"), strict=True):
+        record = json.dumps({"ElapsedTime-ms": 100 * place[2], "PixelSizeUm": 0.2})
+        start = len(data) + 162
+        end = start + frame.nbytes
+        tags = [(256, 4, 1, 12), (257, 4, 1, 10), (258, 3, 1, 16), (259, 3, 1, 1), (262, 3, 1, 1)]
+        tags += [(273, 4, 1, start), (277, 3, 1, 1), (278, 3, 1, 10), (279, 4, 1, frame.nbytes)]
+        tags += [(282, 5, 1, end), (283, 5, 1, end + 8), (296, 3, 1, 3), (51123, 2, 64, end + 16)]
+        index += struct.pack("<5I", *place, len(data))
+        data += struct.pack("<H", 13) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
+        data += struct.pack("<I", 0 if place == places[-1] else end + 80) + frame.tobytes()
+        data += struct.pack("<4I", 1, 1, 1, 1) + record.encode().ljust(63) + b"\0"
+    data[12:16] = struct.pack("<I", len(data))
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(data + struct.pack("<2I", 3453623, len(places)) + index)
+    return path

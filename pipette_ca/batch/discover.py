@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pipette_ca.errors import PipetteError
+from pipette_ca.io.continued import neighbours
 from pipette_ca.io.formats import andor, frames, nd
 from pipette_ca.io.names import (
     currents_in_name,
@@ -17,6 +18,7 @@ from pipette_ca.io.names import (
     is_reference,
     natural_order,
 )
+from pipette_ca.io.other_kinds import REMEDIES, unread
 from pipette_ca.io.readers import READERS, open_source
 from pipette_ca.io.roi import read_line
 from pipette_ca.io.text import find_path
@@ -95,6 +97,10 @@ def discover(
         read_line(Path(roi), overrides.get("scan.roi_name"), next(iter(jobs)).name)
     elif roi is not None and not Path(roi).is_file():
         raise PipetteError(f"{roi}: there is no such file. Check the path after --roi.")
+    # Several files of one set may have been given, as a shell's * does.
+    for job in list(jobs.values()):
+        for part in job.companions if job.path in jobs else ():
+            jobs.pop(part, None)
     return Plan(tuple(_named_apart(list(jobs.values()))), tuple(dict.fromkeys(notes)))
 
 
@@ -103,7 +109,11 @@ def _below(
 ) -> list[Job]:
     root = given if given.is_dir() else given.parent
     resolver = Resolver(root, protocol, overrides)
-    found = list(_walk(root, resolver, notes)) if given.is_dir() else [_file(given)]
+    found = (
+        list(_walk(root, resolver, notes))
+        if given.is_dir()
+        else list(_continued([_file(given)], resolver))
+    )
     jobs = [
         Job(
             own.path,
@@ -129,6 +139,7 @@ def _below(
             f"{name} was not analysed: pipette-ca made it from another." for name in sorted(derived)
         ]
         jobs = [job for job in jobs if job.name not in by_name | derived]
+        notes += _idle_rows(resolver, jobs)
     above = (find_path(root.parent, name) for name in (*PROTOCOL_NAMES, *SHEET_NAMES))
     notes += [
         f"{file} lies above the folder given, and was not used. To use it, analyse its folder."
@@ -148,6 +159,24 @@ def _below(
     return jobs
 
 
+def _idle_rows(resolver: Resolver, jobs: Sequence[Job]) -> Iterator[str]:
+    """For the sheets' rows that name something which is no recording of its own."""
+    whole = {part: job for job in jobs for part in (*job.members, *job.companions)}
+    analysed, said = {job.path for job in jobs}, set()
+    for source, sheet in reversed(resolver.read_sheets):
+        for path in sheet.values:
+            if path in whole and path not in analysed:
+                why = f"it is part of {whole[path].name}. Put the row's values there"
+            elif path not in analysed:
+                why = "that is a reference, a folder or another file, and no recording"
+            elif all((path, key) in said for key in sheet.values[path] or [None]):
+                why = "a sheet nearer to the file overrides it"
+            else:
+                said |= {(path, key) for key in sheet.values[path]}
+                continue
+            yield f"{source}: the row of {path.name} was not used, for {why}."
+
+
 def _walk(root: Path, resolver: Resolver, notes: list[str]) -> Iterator[_Found]:
     def unreadable(error: OSError) -> None:
         notes.append(f"{error.filename}: the folder cannot be read ({error.strerror}).")
@@ -158,7 +187,34 @@ def _walk(root: Path, resolver: Resolver, notes: list[str]) -> Iterator[_Found]:
             yield _Found(folder, companions=tuple(files))
         else:
             listed = resolver.listed(folder) | set(resolver.shared(folder).referenced_files())
-            yield from _in_folder(folder, [f for f in files if f.suffix.lower() in READERS], listed)
+            known = [file for file in files if file.suffix.lower() in READERS]
+            yield from _continued(_in_folder(folder, known, listed), resolver)
+            stores = [folder / name for name in folders if name.lower().endswith(".zarr")]
+            folders[:] = [name for name in folders if folder / name not in stores]
+            surely, maybe = unread([*files, *stores], known)
+            yield from map(_Found, surely)  # each gets a failed row, with the remedy
+            notes += [f"{file} was not read. {REMEDIES[file.suffix.lower()]}" for file in maybe]
+            notes += [
+                f"{file} was not read. A sheet must be called {' or '.join(SHEET_NAMES)}."
+                for file in files
+                if file.name.lower().startswith("experiment")
+                and file.name.lower() not in SHEET_NAMES
+                if file.suffix.lower() in (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".ods")
+                and not resolver.sheets(folder)
+            ]
+
+
+def _continued(found: list[_Found], resolver: Resolver) -> Iterator[_Found]:
+    """Without the files that go on from another."""
+    claimed: set[Path] = set()
+    for own in sorted(found, key=lambda own: natural_order(own.path.with_suffix(""))):
+        single = not own.members and not own.companions
+        if own.path in claimed:
+            continue
+        if single and neighbours(own.path)[1] and resolver.settings(own.path).camera.join_files:
+            own = _with_companions(own.path)
+            claimed.update(own.companions)
+        yield own
 
 
 def _in_folder(folder: Path, files: list[Path], listed: set[Path]) -> list[_Found]:
@@ -181,12 +237,19 @@ def _in_folder(folder: Path, files: list[Path], listed: set[Path]) -> list[_Foun
 
 
 def _file(path: Path) -> _Found:
-    companions: Sequence[Path] = ()
     if path.suffix.lower() == ".nd":
-        companions = list(nd.members_of(path).values())
-    elif path.name.lower().endswith((".ome.tif", ".ome.tiff", ".sifx")):
-        with suppress(PipetteError):  # its own row will say what is wrong
-            companions = [f for f in open_source(path).files if f.resolve() != path.resolve()]
+        return _Found(path, companions=tuple(nd.members_of(path).values()))
+    of_a_set = (
+        path.name.lower().endswith((".ome.tif", ".ome.tiff", ".sifx")) or "Stack" in path.name
+    )
+    return _with_companions(path, join=False) if of_a_set else _Found(path)
+
+
+def _with_companions(path: Path, join: bool = True) -> _Found:
+    companions: Sequence[Path] = ()
+    with suppress(PipetteError):  # its own row will say what is wrong
+        files = open_source(path, join=join).files
+        companions = [file for file in files if file.resolve() != path.resolve()]
     return _Found(path, companions=tuple(path.parent / file.name for file in companions))
 
 

@@ -10,15 +10,15 @@ from typing import Any
 from pipette_ca.batch.discover import Plan, discover
 from pipette_ca.batch.fingerprint import file_states, fingerprint
 from pipette_ca.errors import PipetteError
-from pipette_ca.io.readers import open_source
 from pipette_ca.io.walk import walk
+from pipette_ca.settings.from_files import source_for
 
 _POLL_S = 0.5
 # Listing a large or remote folder is slow, and must leave the disk to the camera.
 _IDLE_PER_BUSY = 10
 #: A recording counts as finished when its files have not changed for this long, and it opens.
 QUIET_S = 2.0
-#: One that does not open is given this long before its row says so.
+#: One that does not open, or is shorter than planned, is given this long before it gets its row.
 PATIENCE_S = 30.0
 
 
@@ -80,8 +80,8 @@ def changed_plans(
             state = lookout.prints[job.name]
             if now - since[state] >= QUIET_S and state not in whole:
                 with suppress(PipetteError):
-                    open_source(job.path, job.members)
-                    whole.add(state)
+                    if not source_for(job.path, job.settings, job.members).unfinished:
+                        whole.add(state)
             if state in whole or now - since[state] >= PATIENCE_S:
                 ready.append(job)
         states = {lookout.prints[job.name] for job in ready}

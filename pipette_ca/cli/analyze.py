@@ -33,6 +33,7 @@ def analyze(
     channel: options.Channel = None,
     z_plane: options.ZPlane = None,
     position: options.Position = None,
+    interleaved: options.Interleaved = None,
     jobs: Annotated[
         int | None, Option(metavar="N", min=1, help="Recordings at a time; by default the cores.")
     ] = None,
@@ -61,6 +62,7 @@ def analyze(
         "channel": channel,
         "z_plane": z_plane,
         "position": position,
+        "interleaved": interleaved,
     }
     how: dict[str, Any] = {"figures": not no_figures, "jobs": jobs, "scheduler": scheduler}
     if watch:
@@ -90,7 +92,7 @@ def _watch(
                 with progress_bar("Analysing") as progress:
                     experiment = Run(out, progress=progress, say=say, **how)(plan)
                 status = _summarise(experiment, out, how["figures"])
-            except PipetteError as error:  # such as a table that is open in Excel
+            except (PipetteError, OSError) as error:  # such as a table that is open in Excel
                 status = 1
                 say(f"Error: {error}")
     return status
@@ -100,12 +102,21 @@ def _summarise(experiment: "Experiment", out: Path, figures: bool) -> int:
     """Print the table, the verdict and where the files are, and give the exit status."""
     print(experiment, end="\n\n", flush=True)
     failed = [result for result in experiment.summaries if result.status != "ok"]
+    remarks: dict[str, list[str]] = {}
     for note in experiment.notes:
         say(f"Note: {note}")
+    for result in experiment.summaries:
+        if {"file_in_doubt", "pixel_size_suspect", "several_responses"} & set(result.flags):
+            for remark in result.remarks:
+                remarks.setdefault(remark, []).append(result.recording)
+    for remark, names in remarks.items():
+        say(f"Note: {names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {remark}")
     for message in dict.fromkeys(result.message for result in failed):
         say(f"Failed: {message}")
+    for message in experiment.unwritten:
+        say(f"Not renewed: {message}")
     say(f"Results are in {out}: {'report.html, figure3.png, ' * figures}recordings.csv, law.json")
-    return int(bool(failed))
+    return int(bool(failed or experiment.unwritten))
 
 
 def figure(

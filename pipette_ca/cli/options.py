@@ -33,6 +33,9 @@ Tilt = Annotated[
     Option(metavar="DEG", parser=_decimal, help="The pipette's angle out of the focal plane."),
 ]
 Channel = Annotated[int | None, Option(metavar="N", help="The channel to use, from 1.")]
+Interleaved = Annotated[
+    int | None, Option(metavar="N", help="Split the frames into N channels that take turns.")
+]
 ZPlane = Annotated[int | None, Option(metavar="N", help="The z plane to use, from 1.")]
 Position = Annotated[int | None, Option(metavar="N", help="The stage position to use, from 1.")]
 LinePoints = Annotated[

@@ -25,7 +25,12 @@ _LANES = 32 if binding.get_host_cpu_features().get("avx512f") else 16
 # Of the frame's maximum. It keeps the arithmetic clear of 0 and of slow denormal numbers.
 _TINY = np.float32(1e-15)
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+def _compiled(function: Any) -> Any:
+    try:
+        return njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # neither the installation nor the home folder can hold a cache
+        return njit(function, nogil=True, error_model="numpy")
 
 
 def _weighted_sums(rows: int, lanes: int) -> Any:

@@ -1,5 +1,6 @@
 """A polyline in the image, measured by arc length."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,9 @@ from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
 
 _LONGEST_PX = 100_000
+_FEWEST_HAND_POINTS, _HAND_STEP_PX = 7, 16.0
+# A drawn line is smoothed over the longest of these that leaves it within a tremor of its points.
+_SMOOTHED_OVER_PX, _TREMOR_PX = (101, 51, 25, 11), 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,31 @@ class Line:
         if cls(corners).length > _LONGEST_PX:
             raise PipetteError(f"The line is over {_LONGEST_PX} pixels long. Check its points.")
         return cls(corners)
+
+    @classmethod
+    def drawn(cls, points: ArrayLike) -> "Line":
+        """The curve that a hand meant. Tremor and the steps between pixels would lengthen it.
+
+        A line of a few long segments keeps its corners.
+        """
+        from scipy import signal
+
+        line = cls.through(points)
+        if len(line.points) < _FEWEST_HAND_POINTS or np.median(np.diff(line._arc)) > _HAND_STEP_PX:
+            return line
+        even = line.at(np.linspace(0, line.length, math.ceil(line.length) + 1))[0]
+        for length in _SMOOTHED_OVER_PX:
+            size = min(length, (len(even) - 1) | 1)
+            smooth = even
+            for _ in range(2 * (size > 3)):
+                smooth = signal.savgol_filter(smooth, size, 2, axis=0)
+            if np.hypot(*(smooth - even).T).max() <= _TREMOR_PX:
+                fade = np.linspace(1, 0, len(even))[
+                    :, None
+                ]  # so that the tip stays where it was put
+                smooth = smooth + fade * (even[0] - smooth[0])
+                return cls.through(np.r_[smooth[:-2:2], smooth[-1:]])
+        return line
 
     @cached_property
     def _arc(self) -> Array:

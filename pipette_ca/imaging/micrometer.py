@@ -15,6 +15,8 @@ _SHORTEST_PX = 2.5
 _STANDS_OUT = 12.0
 # Thin ticks make harmonics as strong as the fundamental. Longer fifth and tenth ticks are weaker.
 _FUNDAMENTAL_SHARE = 0.6
+_STRIPS = 3  # to a period, along the ticks
+_PERIODIC_SHARE = 0.02  # of the variance among the ticks, that their fundamental holds
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,7 @@ def measure_ticks(image: Array, name: str) -> Ticks:
     peak = np.unravel_index(np.where(sharp, spectrum, 0).argmax(), spectrum.shape)
     ring = allowed & (np.abs(radius - radius[peak]) < 0.3 * radius[peak])
     if not sharp.any() or spectrum[peak] <= _STANDS_OUT * np.median(spectrum[ring]):
-        raise PipetteError(
-            f"{name}: no row of {_FEWEST_TICKS} or more evenly spaced ticks stands out. "
-            "Focus on the micrometer's scale and let it fill the image."
-        )
+        raise _no_scale(name)
     frequency, strength = _refined(windowed, np.array([fy[peak], fx[peak]]))
     for divisor in (5, 4, 3, 2):
         lower = frequency / divisor
@@ -57,11 +56,46 @@ def measure_ticks(image: Array, name: str) -> Ticks:
             break
     y, x = np.ogrid[:height, :width]
     along = frequency[0] * y + frequency[1] * x
+    if not _is_scale(detail, along, frequency[0] * x - frequency[1] * y, np.hypot(*frequency)):
+        raise _no_scale(name)
     weight = windowed**2 / np.sum(windowed**2)
     beyond = np.tanh(along - np.sum(along * weight))
     halves = [np.hypot(*_refined(windowed * (1 + s * beyond), frequency)[0]) for s in (-1, 1)]
     angle = math.degrees(math.atan2(*frequency))
     return Ticks(float(1 / np.hypot(*frequency)), angle, float(abs(halves[0] / halves[1] - 1)))
+
+
+def _no_scale(name: str) -> PipetteError:
+    return PipetteError(
+        f"{name}: this is no stage micrometer, for no row of {_FEWEST_TICKS} or more long, evenly "
+        "spaced ticks stands out. Image one through the same optics, in focus and filling the "
+        "frame. Or divide the camera's pixel pitch by the magnification."
+    )
+
+
+def _is_scale(detail: Array, along: Array, across: Array, per_px: float) -> bool:
+    """Whether the wave is made of ticks: strokes longer than their distance, one in every period.
+
+    ``along`` and ``across`` are each pixel's place in periods.
+    """
+    cells = [(own - own.min()) * n for own, n in ((along, 1), (across, _STRIPS))]
+    column, strip = (np.broadcast_to(own, detail.shape).astype(int).ravel() for own in cells)
+    shape = (strip.max() + 1, column.max() + 1)
+
+    def summed(values: Array) -> Array:
+        return np.bincount(strip * shape[1] + column, values.ravel(), math.prod(shape)).reshape(
+            shape
+        )
+
+    wave = np.exp(-2j * np.pi * along)
+    in_step = summed((detail * wave * np.conj(np.sum(detail * wave))).real)
+    in_step /= abs(np.sum(detail * wave)) * per_px**-2 / _STRIPS
+    ticks = in_step > np.percentile(in_step.max(axis=0), 80) / 3
+    # The largest patch of cells that all hold their part of a tick.
+    patch = ndimage.binary_opening(ticks, np.ones((_STRIPS + 1, _FEWEST_TICKS - 1)))
+    power = summed(detail**2)[patch].sum() / (per_px**-2 / _STRIPS)
+    strongest = np.sum(np.maximum(in_step, 0)[patch] ** 2)
+    return bool(patch.any() and 2 * strongest > _PERIODIC_SHARE * power)
 
 
 def _amplitude(image: Array, frequency: Array) -> float:

@@ -1,19 +1,20 @@
 """Files that are written whole or not at all."""
 
-import uuid
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from pipette_ca.errors import PipetteError
 
-PARTIAL_PREFIX = ".pipette-ca-partial-"
+# Short, so that a path that is within Windows's 260 characters stays so while it is written.
+PARTIAL_PREFIX = ".~p"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a hidden path to write to, which takes the place of ``path`` if all goes well."""
-    partial = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}{path.suffix}")
+    partial = path.with_name(f"{PARTIAL_PREFIX}{secrets.token_urlsafe(3)}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -31,3 +32,8 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(data)

@@ -1,10 +1,15 @@
 """One table of formats, and ``read_stack`` in front of it."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pipette_ca.errors import PipetteError
-from pipette_ca.io.formats import andor, frames, nd, nikon, tiff
+from pipette_ca.io.continued import with_continuations
+from pipette_ca.io.formats import andor, frames, leica, nd, nikon, tiff, zeiss
+from pipette_ca.io.names import is_litter
+from pipette_ca.io.other_kinds import REMEDIES
 from pipette_ca.io.source import Source, reading
 from pipette_ca.io.stack import Stack
 
@@ -18,27 +23,64 @@ READERS: dict[str, Callable[[Path], Source]] = {
     ".sif": andor.open_sif,
     ".sifx": andor.open_spool,
     ".nd2": nikon.open_nd2,
+    ".czi": zeiss.open_czi,
+    ".lif": leica.open_lif,
 }
+# What headers, each plane's own record, padding and reduced copies may add to the frames.
+_HEADER_BYTES, _RECORD_BYTES, _ROOM = 1_000_000, 20_000, 1.5
 
 
-def open_source(path: Path, members: Sequence[Path] = ()) -> Source:
-    """Open a file or folder with all its axes; with ``members``, those numbered frames."""
+def open_source(path: Path, members: Sequence[Path] = (), join: bool = True) -> Source:
+    """Open a file or folder with all its axes; with ``members``, those numbered frames.
+
+    ``join`` adds the numbered files that go on from it.
+    """
     with reading(path):
         if members:
             return frames.open_frames(path, members)
-        if path.is_dir():
-            return andor.open_spool(path) if andor.is_spool(path) else frames.open_folder(path)
-        if not path.is_file():
+        if path.is_dir() and path.suffix.lower() not in REMEDIES:
+            return andor.open_spool(path) if andor.is_spool(path) else _open_folder(path)
+        source = _open_file(path)
+        return with_continuations(source, _open_file) if join else source
+
+
+def _open_folder(path: Path) -> Source:
+    """A folder of frames, or the folder of one Micro-Manager set."""
+    files = sorted(own for own in path.glob("*Stack*.tif") if not is_litter(own))
+    if files and len((source := _open_file(files[0])).files) == len(files):
+        return source
+    return frames.open_folder(path)
+
+
+def _open_file(path: Path) -> Source:
+    with reading(path):
+        if not path.exists():
             raise PipetteError(f"{path}: there is no such file. Check the path.")
         reader = READERS.get(path.suffix.lower())
         if reader is None:
+            usual = f"Give one of {', '.join(READERS)}, or a folder of frames."
             raise PipetteError(
                 f"{path}: this is not a known kind of recording. "
-                f"Give one of {', '.join(READERS)}, or a folder of frames."
+                + REMEDIES.get(path.suffix.lower(), usual)
             )
         if path.stat().st_size == 0:
             raise PipetteError(f"{path}: the file is empty. Copy it again, or move it away.")
-        return reader(path)
+        return _accounted_for(reader(path))
+
+
+def _accounted_for(source: Source) -> Source:
+    """Whatever the format, files that are much larger than their frames hold something more."""
+    images = source.images or [source]
+    counts = [int((own.planes >= 0).sum()) for own in images]
+    sizes = [math.prod(own.frame_shape) * own.dtype.itemsize for own in images]
+    read = sum(count * size for count, size in zip(counts, sizes, strict=True))
+    held = sum(file.stat().st_size for file in source.files)
+    if source.notes or held <= _ROOM * read + _RECORD_BYTES * sum(counts) + _HEADER_BYTES:
+        return source
+    note = (
+        f"Its {held / 1e6:.3g} MB hold more than the {read / 1e6:.3g} MB of frames that were found."
+    )
+    return replace(source, notes=(note,))
 
 
 def read_stack(
@@ -47,15 +89,21 @@ def read_stack(
     channel: int | None = None,
     z_plane: int | None = None,
     position: int | None = None,
+    interleaved: int = 1,
 ) -> Stack:
     """Open a recording lazily as (T, Y, X).
 
     Where it has several channels, z planes or stage positions, one must be chosen, counting
-    from 1. ``np.asarray`` of the stack gives the file's own dtype. Its ``pixel_size_um`` and
+    from 1. ``interleaved`` splits the frames into that many channels that take turns.
+    ``np.asarray`` of the stack gives the file's own dtype. Its ``pixel_size_um`` and
     ``frame_interval_s`` are None where the file does not say. Bad input raises ``PipetteError``.
 
     >>> stack = read_stack("sample_data/pipette1/step_7nA.tif")
     >>> stack.shape, stack.pixel_size_um, stack.frame_interval_s
     ((50, 56, 128), 0.16, 0.1)
     """
-    return open_source(Path(path)).select({"C": channel, "Z": z_plane, "P": position})
+    return (
+        open_source(Path(path))
+        .split(interleaved)
+        .select({"C": channel, "Z": z_plane, "P": position})
+    )

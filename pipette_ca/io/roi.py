@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from roifile import ROI_TYPE, ImagejRoi
+from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
@@ -87,9 +87,20 @@ def _imagej_region(path: Path, name: str, data: bytes) -> Region:
     if roi.roitype not in _IMAGEJ_LINES:
         return Region(name, roi.roitype.name.lower())
     width = roi.float_stroke_width or roi.stroke_width
-    return Region(
-        name, "line", np.asarray(roi.coordinates(), dtype=float), width if width >= 1 else None
-    )
+    points = np.asarray(roi.coordinates(), dtype=float)
+    if roi.options & ROI_OPTIONS.SPLINE_FIT and len(points) > 2:
+        points = _spline(points)
+    return Region(name, "line", points, width if width >= 1 else None)
+
+
+def _spline(handles: Array) -> Array:
+    """ImageJ's curve: a natural cubic spline whose parameter grows as the root of each chord."""
+    from scipy.interpolate import CubicSpline
+
+    chords = np.hypot(*np.diff(handles, axis=0).T)
+    nodes = np.r_[0, np.maximum(np.sqrt(chords), 1e-3).cumsum()]
+    places = np.linspace(0, nodes[-1], int(np.clip(chords.sum() / 2, 8, 5000)))
+    return CubicSpline(nodes, handles, bc_type="natural")(places)
 
 
 def _metamorph(path: Path) -> list[Region]:

@@ -5,7 +5,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -19,20 +19,23 @@ from pipette_ca.io.units import PixelSize, clock_of
 
 MOST_FRAME_PIXELS = 8192 * 8192
 MOST_PLANES = 1_000_000
-_MOST_USUAL_CHANNELS = 4
+_MOST_USUAL_CHANNELS, _MOST_Z_PLANES = 4, 400
 _state = threading.local()
 
 #: For each axis that is not time: what it counts, and the setting that chooses.
 CHOICES = {
     "C": ("channels", "channel"),
     "Z": ("z planes", "z_plane"),
-    "P": ("stage positions", "position"),
+    "P": ("stage positions or images", "position"),
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """``planes`` holds the number of the plane at each index of ``axes``, a part of "TCZP"."""
+    """``planes`` holds the number of the plane at each index of ``axes``, a part of "TCZP".
+
+    It is −1 where a plane was planned and not taken.
+    """
 
     path: Path
     format: str
@@ -50,53 +53,149 @@ class Source:
     #: When the first plane was taken, by the acquisition computer's clock.
     started: datetime | None = None
     simulated: bool = False
+    #: What is in doubt or amiss, and what is only worth knowing.
     notes: tuple[str, ...] = ()
+    facts: tuple[str, ...] = ()
+    #: The images of a file that holds several, each with its own axes. They count as positions.
+    images: tuple["Source", ...] = ()
 
     def count(self, axis: str) -> int:
+        if self.images:
+            return len(self.images) if axis == "P" else max(own.count(axis) for own in self.images)
         return self.planes.shape[self.axes.index(axis)] if axis in self.axes else 1
 
-    def select(self, chosen: dict[str, int | None]) -> Stack:
+    @property
+    def unfinished(self) -> bool:
+        """Whether it ends before its last planned time point."""
+        if self.images:
+            return any(own.unfinished for own in self.images)
+        return "T" in self.axes and bool(self.planes.take(-1, self.axes.index("T")).max() < 0)
+
+    @property
+    def has_holes(self) -> bool:
+        """Whether planes are missing before the last one that was taken."""
+        every = np.concatenate([np.ravel(own.planes) >= 0 for own in self.images or [self]])
+        return bool(np.any(every[1:] & ~every[:-1]))
+
+    @property
+    def usual_position(self) -> int | None:
+        """Of a file with one movie beside snapshots, the movie's."""
+        movies = [k for k, own in enumerate(self.images, 1) if own.count("T") > 1]
+        return movies[0] if len(movies) == 1 else None
+
+    def split(self, channels: int) -> "Source":
+        """With time dealt out among ``channels``, which alternate without a word."""
+        if self.images:
+            return replace(self, images=tuple(own.split(channels) for own in self.images))
+        if channels == 1 or self.count("C") > 1 or self.count("T") < channels:
+            return self
+        planes = self.planes.take(0, self.axes.index("C")) if "C" in self.axes else self.planes
+        axes = self.axes.replace("C", "")
+        planes = np.moveaxis(planes, axes.index("T"), 0)[: self.count("T") // channels * channels]
+        return replace(
+            self,
+            axes="TC" + axes.replace("T", ""),
+            planes=planes.reshape(-1, channels, *planes.shape[1:]),
+            cycle_s=self.cycle_s and self.cycle_s * channels,
+        )
+
+    def select(self, chosen: Mapping[str, int | None]) -> Stack:
         """The time series at the ``chosen`` index, from 1, of each other axis."""
-        index: list[slice | int] = [slice(None)] * len(self.axes)
-        open_questions = []
-        for axis, (things, key) in CHOICES.items():
-            count, number, flag = self.count(axis), chosen.get(axis), "--" + key.replace("_", "-")
-            if count > 1 if number is None else not 1 <= number <= count:
-                has = f"{count} {things}" if count > 1 else f"only one {things[:-1]}"
-                open_questions.append(f"It has {has}: choose 1 to {count} with {flag} ({key}).")
-            elif axis in self.axes:
-                index[self.axes.index(axis)] = (number or 1) - 1
-        if open_questions and self.axes == "C" and self.count("C") > _MOST_USUAL_CHANNELS:
-            open_questions.append("If they are frames, say so in Fiji (Image > Properties).")
-        if open_questions:
-            raise PipetteError(f"{self.path}: " + " ".join(open_questions))
-        planes = np.ravel(self.planes[tuple(index)])
+        numbers = {axis: chosen.get(axis) for axis in CHOICES}
+        numbers["P"] = numbers["P"] or self.usual_position
+        own, notes = self, self.notes
+        if self.images:
+            self._check_choice({"P": numbers["P"]})
+            own = self.images[(numbers["P"] or 1) - 1]
+            notes += own.notes
+        own._check_choice({a: n for a, n in numbers.items() if a != "P" or own is self})
+        planes, time_points, gaps = own._taken(numbers)
         with reading(self.path):
-            stamps = self.stamps(planes) if self.stamps and len(planes) > 1 else None
-        interval, times, notes = clock_of(stamps, self.cycle_s if len(planes) > 1 else None)
+            stamps = own.stamps(planes) if own.stamps and len(planes) > 1 else None
+        cycle_s = own.cycle_s if len(planes) > 1 else None
+        interval, times, oddities = clock_of(stamps, cycle_s, time_points)
 
         def read(start: int, stop: int, rows: slice) -> Array:
             with reading(self.path):
-                return self.read(planes[start:stop], rows).astype(self.dtype, copy=False)
+                return own.read(planes[start:stop], rows).astype(own.dtype, copy=False)
 
+        counts = {axis: (self if axis == "P" else own).count(axis) for axis in CHOICES}
+        several = {axis: numbers[axis] or 1 for axis in CHOICES if counts[axis] > 1}
+        facts = [
+            f"Of its {counts[a]} {CHOICES[a][0]}, number {n} was read." for a, n in several.items()
+        ]
+        notes += (*own.pixel_size.notes, *gaps, *oddities)
         return Stack(
             str(self.path),
-            (len(planes), *self.frame_shape),
-            self.dtype,
+            (len(planes), *own.frame_shape),
+            own.dtype,
             read,
-            pixel_size_um=self.pixel_size.um,
-            pixel_size_source=self.pixel_size.source,
+            pixel_size_um=own.pixel_size.um,
+            pixel_size_source=own.pixel_size.source,
             frame_interval_s=interval,
             times_s=times,
             format=self.format,
             files=self.files,
-            started=self.started,
+            started=own.started or self.started,
             simulated=self.simulated,
-            notes=(*self.notes, *self.pixel_size.notes, *notes),
-            choice={
-                key: chosen[axis] or 1 for axis, (_, key) in CHOICES.items() if self.count(axis) > 1
-            },
+            notes=(*notes, *self.facts, *facts),
+            in_doubt=bool(notes),
+            choice={CHOICES[axis][1]: number for axis, number in several.items()},
         )
+
+    def _check_choice(self, numbers: Mapping[str, int | None]) -> None:
+        open_questions = []
+        for axis, number in numbers.items():
+            count, (things, key) = self.count(axis), CHOICES[axis]
+            if count > 1 if number is None else not 1 <= number <= count:
+                has = (
+                    f"{count} {things}" if count > 1 else f"only one {things.split(' or ')[0][:-1]}"
+                )
+                flag = "--" + key.replace("_", "-")
+                open_questions.append(f"It has {has}: choose 1 to {count} with {flag} ({key}).")
+        if open_questions and self.axes == "C" and self.count("C") > _MOST_USUAL_CHANNELS:
+            open_questions.append("If they are frames, say so in Fiji (Image > Properties).")
+        if open_questions and self.images:
+            frames = ", ".join(str(own.count("T")) for own in self.images[:20])
+            open_questions.append(f"Their numbers of frames are {frames}.")
+        if open_questions:
+            raise PipetteError(f"{self.path}: " + " ".join(open_questions))
+
+    def _taken(self, numbers: Mapping[str, int | None]) -> tuple[Array, Array, tuple[str, ...]]:
+        """The chosen planes that are there, their time points, and what to say of the others."""
+
+        def at(axes: str) -> Array:
+            index = [(numbers[a] or 1) - 1 if a in axes else slice(None) for a in self.axes]
+            left = [axis for axis in self.axes if axis not in axes]
+            part = self.planes[tuple(index)]
+            return np.moveaxis(part, left.index("T"), 0) if "T" in left else np.asarray(part)[None]
+
+        series, there = at("CZP"), at("P").reshape(self.count("T"), -1) >= 0
+        end = int(np.flatnonzero(there.any(axis=1)).max(initial=-1)) + 1
+        if end > 1 and there[: end - 1].all() and not there[end - 1].all():
+            end -= 1  # stopped within a cycle
+        time_points = np.flatnonzero(series[:end] >= 0)
+        if not time_points.size:
+            raise PipetteError(
+                f"{self.path}: the run was stopped before these frames. Choose others."
+            )
+        notes = []
+        if end < len(series):
+            notes.append(
+                f"It ends after {end} of {len(series)} planned time points, as when a run is "
+                "stopped early."
+            )
+        if len(time_points) < end:
+            notes.append(f"These frames are there at only {len(time_points)} of {end} time points.")
+        return series[time_points], time_points, tuple(notes)
+
+
+def one_of(path: Path, images: Sequence[Source]) -> Source:
+    """The source of a file with these images."""
+    if len(images) == 1:
+        return images[0]
+    files = tuple(dict.fromkeys(file for own in images for file in own.files))
+    return replace(images[0], path=path, files=files, notes=(), images=tuple(images))
 
 
 @contextmanager
@@ -169,13 +268,29 @@ def interleaved(count: int, labels: Mapping[str, Sequence[Any]]) -> tuple[str, A
         order = {label: index for index, label in enumerate(dict.fromkeys(own))}
         if len(own) == count and len(order) > 1:
             cycles[axis] = [order[label] for label in own]
-    if len(cycles) == 2 and cycles["C"] == cycles["P"]:
-        del cycles["P"]
+    # A wavelength may have a focus or a place of its own, which is then no further axis.
+    cycles = {
+        axis: cycle
+        for k, (axis, cycle) in enumerate(cycles.items())
+        if cycle not in list(cycles.values())[:k]
+    }
     sizes = [max(cycle) + 1 for cycle in cycles.values()]
     which = np.ravel_multi_index(list(cycles.values()), sizes) if cycles else np.zeros(count, int)
     groups = [np.flatnonzero(which == index) for index in range(math.prod(sizes))]
     # A run that was stopped in the middle of a cycle has a plane more of some.
     length = min(map(len, groups))
     if length == 0 or max(map(len, groups)) > length + 1:
-        raise ValueError("its planes change wavelength or stage position in no regular order")
+        raise ValueError(
+            "its planes change wavelength, focus or stage position in no regular order"
+        )
     return "".join(cycles) + "T", np.reshape([group[:length] for group in groups], (*sizes, length))
+
+
+def focal_planes(heights_um: Sequence[float] | Array) -> list[int]:
+    """Labels for heights that come round again and again; none for a focus that only wanders."""
+    z = np.asarray(heights_um, float)
+    for period in range(2, min(len(z) // 2, _MOST_Z_PLANES) + 1):
+        levels, labels = np.unique(z[:period].round(2), return_inverse=True)
+        if len(levels) > 1 and np.abs(z[period:] - z[:-period]).max() < np.diff(levels).min() / 3:
+            return np.resize(labels, len(z)).tolist()
+    return []

@@ -43,6 +43,8 @@ class Stack:
     started: datetime | None = None
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    #: Whether a note says that something was not read, or that the file disagrees with itself.
+    in_doubt: bool = False
     #: The ``channel``, ``z_plane`` and ``position`` that were chosen, where the file has several.
     choice: dict[str, int] = field(default_factory=dict)
 

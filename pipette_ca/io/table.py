@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.source import reading
@@ -17,6 +18,8 @@ from pipette_ca.io.text import read_bytes, read_text
 LARGEST_BYTES = 5_000_000
 MOST_ROWS, MOST_COLUMNS = 50_000, 256
 _LARGEST_UNPACKED = 60_000_000
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)"')
+_SHOWN_UNIT = re.compile(r"[npuµμ]A\b")
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Table:
     from_excel: bool = False
 
 
-def readings(path: Path) -> Iterator[Table]:
+def readings(path: Path, code_page: str | None = None) -> Iterator[Table]:
     """Each way to read the file: every worksheet, or the text with every separator."""
     with reading(path):
         data = read_bytes(path, LARGEST_BYTES)
@@ -38,7 +41,7 @@ def readings(path: Path) -> Iterator[Table]:
             return
         if path.suffix.lower() == ".xlsx":
             raise PipetteError(f"{path}: this is no xlsx workbook. Save it again from Excel.")
-        text = read_text(path, LARGEST_BYTES)
+        text = read_text(path, LARGEST_BYTES, code_page)
         for separator, mark in ((",", "."), (";", ","), ("\t", ""), ("|", "")):
             reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
             yield Table(_limited(path, ([_trimmed(cell) for cell in row] for row in reader)), mark)
@@ -74,17 +77,40 @@ def _worksheets(path: Path, data: bytes) -> Iterator[Table]:
         for sheets in zip(values.worksheets, formulas.worksheets, strict=True):
             for sheet in sheets:
                 sheet.reset_dimensions()  # some programs state them wrongly
-            pairs = zip(*(sheet.iter_rows(values_only=True) for sheet in sheets), strict=True)
-            # A formula that was never computed stays as its text, and so is not taken for empty.
+            pairs = zip(*(sheet.iter_rows() for sheet in sheets), strict=True)
             rows = (
-                [
-                    _cell(b if a is None else a)
-                    for a, b in islice(zip(*pair, strict=True), MOST_COLUMNS)
-                ]
+                [_as_shown(*cells) for cells in islice(zip(*pair, strict=True), MOST_COLUMNS)]
                 for pair in pairs
             )
-            tables.append(Table(_limited(path, rows), ".", from_excel=True))
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                layout = archive.read(sheets[0]._worksheet_path)  # read-only mode skips the merges
+            tables.append(Table(_merged(_limited(path, rows), layout), ".", from_excel=True))
     yield from tables
+
+
+def _as_shown(result: Any, formula: Any) -> str:
+    """A formula that was never computed stays as its text, and so is not taken for empty."""
+    if result.value is None:
+        return "" if result.data_type in ("str", "s", "inlineStr") else _cell(formula.value)
+    unit = (
+        _SHOWN_UNIT.search(result.number_format.replace("\\", ""))
+        if result.data_type == "n"
+        else None
+    )
+    return _cell(result.value) + (f" {unit[0]}" if unit else "")
+
+
+def _merged(rows: list[list[str]], layout: bytes) -> list[list[str]]:
+    """A cell that is merged over several rows holds for each of them."""
+    from openpyxl.utils import column_index_from_string
+
+    for letters, top, bottom in _MERGE.findall(layout):
+        column, first = column_index_from_string(letters.decode()) - 1, int(top) - 1
+        if first < len(rows) and column < len(rows[first]):
+            for row in rows[first + 1 : int(bottom)]:
+                row += [""] * (column + 1 - len(row))
+                row[column] = rows[first][column]
+    return rows
 
 
 def _cell(value: object) -> str:

@@ -1,8 +1,10 @@
 """Text files and paths as people and Windows programs save them."""
 
 import codecs
+import os
 import re
 import unicodedata
+from collections.abc import Collection
 from pathlib import Path
 
 from pipette_ca.errors import PipetteError
@@ -12,6 +14,19 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    "cp1251",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+    "cp1250",
+    "cp1253",
+    "cp1254",
+    "mac_roman",
+    "cp866",
+    "cp850",
 )
 
 
@@ -32,9 +47,14 @@ def read_bytes(path: Path, largest: int) -> bytes:
     return data
 
 
-def read_text(path: Path, largest: int) -> str:
-    """The file's text with plain line ends, from UTF-8, UTF-16 or Windows' Western code page."""
+def read_text(path: Path, largest: int, code_page: str | None = None) -> str:
+    """The file's text with plain line ends, from UTF-8, UTF-16 or Windows' Western code page.
+
+    ``code_page`` is another one, where that is known.
+    """
     data = read_bytes(path, largest)
+    if code_page is not None:
+        data = data.decode(code_page).encode()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
@@ -49,6 +69,19 @@ def read_text(path: Path, largest: int) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def possible_code_pages(data: bytes) -> list[str]:
+    """Those besides the Western one that bytes could be in. Unicode text has none."""
+
+    def decodes(code_page: str) -> bool:
+        try:
+            data.decode(code_page)
+        except UnicodeError:
+            return False
+        return True
+
+    return [] if decodes("utf-8") or 0 in data else list(filter(decodes, _CODE_PAGES))
+
+
 def folded(name: str) -> str:
     """A name as Windows and macOS compare it."""
     return unicodedata.normalize("NFC", name).casefold()
@@ -60,12 +93,17 @@ def find_path(folder: Path, typed: str) -> Path | None:
     path = folder
     try:
         for part in relative.parts:
-            if not (path / part).exists():
-                alike = [own.name for own in path.iterdir() if folded(own.name) == folded(part)]
+            # By the listing, since a file system that ignores case finds a name under any spelling.
+            if part not in (".", "..", relative.anchor) and part not in (names := _listing(path)):
+                alike = [name for name in names if folded(name) == folded(part)]
                 if len(alike) != 1:
                     return None
                 part = alike[0]
             path = path / part
+        return path if path.exists() else None
     except (OSError, ValueError):
         return None
-    return path
+
+
+def _listing(folder: Path) -> Collection[str]:
+    return os.listdir(folder)  # noqa: PTH208 - several times as quick, for a sheet of many rows

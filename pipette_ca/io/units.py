@@ -30,6 +30,7 @@ _S_PER_UNIT = {
 PLAUSIBLE_UM = (1e-3, 50.0)
 # Stamps this close together tell when the frames were saved, not when they were taken.
 _SHORTEST_STEP_S = 0.0011
+_SAME_INTERVAL = 0.05
 _DAY_S = 86400.0
 _MOMENT = re.compile(r"(\d{4})[-:/]?(\d\d)[-:/]?(\d\d)[ T](\d\d):(\d\d):(\d\d(?:\.\d+)?)")
 
@@ -48,12 +49,13 @@ def _scale(unit: Any, table: dict[str, float]) -> float | None:
     return table.get(text) or table.get(text.removesuffix("s"))
 
 
-def pixel_size(x: Any, y: Any, unit: Any, source: str) -> PixelSize:
+def pixel_size(x: Any, y: Any, unit: Any, source: str, y_unit: Any = None) -> PixelSize:
     """The size in µm, unless the values are a placeholder, in no unit of length, or not square."""
-    scale = _scale(unit, _UM_PER_UNIT)
-    if scale is None or x is None:
+    scale, y_scale = (_scale(own, _UM_PER_UNIT) for own in (unit, y_unit or unit))
+    if scale is None or y_scale is None or x is None:
         return PixelSize()
-    across, down = float(x) * scale, float(x if y is None else y) * scale
+    across = float(x) * scale
+    down = across if y is None else float(y) * y_scale
     if not PLAUSIBLE_UM[0] <= across <= PLAUSIBLE_UM[1]:
         return PixelSize(
             notes=(f"The pixel size in {source}, {across:.3g} µm, is not a real one.",)
@@ -71,12 +73,15 @@ def seconds(value: Any, unit: Any = "s") -> float | None:
 
 
 def clock_of(
-    stamps_s: Array | None, cycle_s: float | None
+    stamps_s: Array | None, cycle_s: float | None, time_points: Array
 ) -> tuple[float | None, Array | None, tuple[str, ...]]:
     """The frame interval, each frame's time from the first, and what is odd about them."""
+    skips = np.diff(time_points)
     if stamps_s is None or not np.isfinite(stamps_s).all():
-        return cycle_s, None, ()
-    steps = np.diff(np.asarray(stamps_s, dtype=float))
+        if not cycle_s or skips.max(initial=1) == 1:
+            return cycle_s, None, ()
+        stamps_s = cycle_s * time_points
+    steps = np.diff(np.asarray(stamps_s, dtype=float)).round(6)
     steps[steps < -_DAY_S / 2] += _DAY_S  # a clock that starts again at midnight
     if np.median(steps) <= _SHORTEST_STEP_S or steps.min() < 0:
         return cycle_s, None, ()
@@ -84,7 +89,14 @@ def clock_of(
         return cycle_s or float(steps.mean()), None, ()
     interval = float(f"{np.median(steps):.9g}")
     dropped = int(np.sum(np.round(steps[steps > 1.5 * interval] / interval) - 1))
-    notes = (f"About {dropped} frames were dropped; the true times are used.",) if dropped else ()
+    notes: tuple[str, ...] = (
+        (f"About {dropped} frames were dropped; the true times are used.",) if dropped else ()
+    )
+    if cycle_s and not math.isclose(cycle_s * np.median(skips), interval, rel_tol=_SAME_INTERVAL):
+        notes += (
+            f"Frames were to come every {cycle_s:.4g} s, but their time stamps are "
+            f"{interval:.4g} s apart. The stamps are used.",
+        )
     return interval, np.r_[0, steps.cumsum()].round(9), notes
 
 

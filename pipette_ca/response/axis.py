@@ -49,7 +49,7 @@ def default_width_px(pixel_size_um: float) -> float:
 def choose_axis(response: Response, microscope: Microscope, wanted: Scan, name: str) -> Axis:
     """The line that the user gave for the recording ``name``, or else the one found."""
     if wanted.line_px is not None:
-        line = _checked(Line.through(wanted.line_px), response.active.shape, name)
+        line = _checked(Line.drawn(wanted.line_px), response.active.shape, name)
         axis = Axis(line, default_width_px(microscope.pixel_size_um), given=True)
     elif (
         found := find_axis(

@@ -49,6 +49,8 @@ class Experiment(Printed, Mapping[str, Result]):
         self.notes = tuple(notes)
         #: Where the results are stored, if they are. Their pictures are read when asked for.
         self.folder = folder and folder.absolute()
+        #: For each figure or workbook that could not be written there, the reason.
+        self.unwritten: list[str] = []
 
     def __getitem__(self, recording: str) -> Result:
         if recording not in self._results:

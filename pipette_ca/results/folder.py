@@ -32,12 +32,10 @@ def writing(
             tick()
     try:
         for leftover in (
-            *out.glob(f"{PARTIAL_PREFIX}*"),
-            *out.glob(f"recordings/**/{PARTIAL_PREFIX}*"),
+            *out.glob(f"{PARTIAL_PREFIX}????.*"),
+            *out.glob(f"recordings/**/{PARTIAL_PREFIX}????.*"),
         ):
-            # Another run may be writing the folder's mark at this very moment.
-            if leftover.suffix or leftover.parent != out:
-                leftover.unlink(missing_ok=True)
+            leftover.unlink(missing_ok=True)
         yield
     finally:
         lock.release()
@@ -66,5 +64,6 @@ def drop_stale_figures(out: Path, state: str) -> bool:
     if noted.get("state") == state:
         return len(own) == len(FIGURES)
     for name in own:
-        (out / name).unlink()
+        with suppress(OSError):  # Windows refuses while a viewer has it open
+            (out / name).unlink()
     return False

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from pipette_ca import __version__
 from pipette_ca.errors import PipetteError
-from pipette_ca.io.atomic import write_text
+from pipette_ca.io.atomic import write_bytes, write_text
 from pipette_ca.results import store
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.result import is_simulated
 from pipette_ca.results.text import to_csv, to_json
+from pipette_ca.results.workbook import to_xlsx
 
 RUN = "run.json"
 _PACKAGES = ("numpy", "scipy", "scikit-image", "lmfit", "numba", "pandas", "tifffile", "matplotlib")
@@ -39,6 +40,16 @@ def write_tables(out: Path, experiment: Experiment) -> None:
     write_text(out / "kinetics.csv", to_csv(experiment.kinetics))
     write_text(out / "law.json", to_json(experiment.law.to_json()))
     write_text(out / RUN, to_json(run))
+    tables = {name: getattr(experiment, name) for name in ("recordings", "spots", "kinetics")}
+    write_if_free(out / "results.xlsx", to_xlsx(tables), experiment)
+
+
+def write_if_free(path: Path, data: bytes, experiment: Experiment) -> None:
+    """For files that people keep open, which on Windows bars writing them. The run goes on."""
+    try:
+        write_bytes(path, data)
+    except PipetteError as error:
+        experiment.unwritten.append(str(error))
 
 
 def load_results(out: str | Path) -> Experiment:

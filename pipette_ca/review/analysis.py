@@ -41,7 +41,7 @@ class Analysis:
 
     def quick_scan(self, line: Array, width_px: float) -> tuple[Array, Array]:
         """Positions and response along a line that is still moving, from the images at hand."""
-        scan = kymograph(self.response.change, line, width_px)
+        scan = kymograph(self.response.change, Line.drawn(line).points, width_px)
         return scan.position_px * self._step_um, panels.upright(self.result) * scan.values[0]
 
     def quick_kymograph(

@@ -9,7 +9,7 @@ from pipette_ca.errors import PipetteError
 from pipette_ca.io.readers import open_source
 from pipette_ca.io.source import CHOICES
 from pipette_ca.io.stack import Stack
-from pipette_ca.settings.from_files import chosen_planes, pixel_size_of
+from pipette_ca.settings.from_files import chosen_planes, pixel_size_of, source_for
 from pipette_ca.settings.model import Settings
 from pipette_ca.settings.options import overrides_from
 from pipette_ca.settings.precedence import Resolver
@@ -48,13 +48,17 @@ class Opened:
 
 def open_planes(origin: Origin) -> list[Opened]:
     """One for each channel, z plane and position, unless a protocol chooses among them."""
-    source, settings = open_source(origin.path, origin.members), origin.settings()
+    settings = origin.settings()
+    source = source_for(origin.path, settings, origin.members)
     numbers = {
         axis: [number] if number and source.count(axis) > 1 else range(1, source.count(axis) + 1)
         for axis, number in chosen_planes(settings).items()
     }
     opened = []
     for chosen in islice(product(*numbers.values()), _MOST_PLANES):
+        own_source = source.images[chosen[2] - 1] if source.images else source
+        if chosen[0] > own_source.count("C") or chosen[1] > own_source.count("Z"):
+            continue
         stack = source.select(dict(zip(CHOICES, chosen, strict=True)))
         name = origin.path.name + "".join(f", {key} {n}" for key, n in stack.choice.items())
         name += " (simulated)" * (stack.simulated or settings.experiment.simulated)

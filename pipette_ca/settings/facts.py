@@ -4,16 +4,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pipette_ca.io.readers import open_source
 from pipette_ca.io.source import CHOICES
-from pipette_ca.settings.from_files import chosen_planes, pixel_size_of
+from pipette_ca.settings.from_files import (
+    chosen_planes,
+    doubt_of_pixel_size,
+    pixel_size_of,
+    source_for,
+)
 from pipette_ca.settings.precedence import settings_for
 
 
 def facts_of(path: Path, protocol: str | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Where no channel, z plane or position is chosen, the first is described."""
-    settings, source = settings_for(path, protocol, overrides), open_source(path)
-    chosen = chosen_planes(settings)
+    settings = settings_for(path, protocol, overrides)
+    source, chosen = source_for(path, settings), chosen_planes(settings)
+    chosen["P"] = chosen["P"] or source.usual_position
     stack = source.select({axis: number or 1 for axis, number in chosen.items()})
     size, origin = pixel_size_of(settings, stack)
     warnings = [
@@ -23,11 +28,8 @@ def facts_of(path: Path, protocol: str | None, overrides: Mapping[str, Any]) -> 
     ]
     if size is None:
         warnings.append("The file does not say its pixel size. Give it with --pixel-size.")
-    elif not settings.optics.suits(size):
-        warnings.append(
-            f"A pixel of {size:.4g} µm does not suit optics that blur over "
-            f"{settings.optics.fwhm_um:.3g} µm. Check --pixel-size, and [optics] in the protocol."
-        )
+    elif doubt := doubt_of_pixel_size(settings, size):
+        warnings.append(doubt)
     return {
         "format": stack.format,
         "shape": list(stack.shape),

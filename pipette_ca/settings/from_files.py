@@ -7,11 +7,13 @@ from typing import Any
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.readers import open_source
 from pipette_ca.io.roi import read_line
-from pipette_ca.io.source import CHOICES
+from pipette_ca.io.source import CHOICES, Source
 from pipette_ca.io.stack import Stack
 from pipette_ca.settings.model import DEFAULT_SOURCE, PAPER_FRAME_INTERVAL_S, Settings
 from pipette_ca.settings.options import OPTIONS_SOURCE
 from pipette_ca.settings.sheet import SHEET_NAMES
+
+_SMALLEST_PITCH_UM, _LARGEST_PITCH_UM = 2.0, 32.0
 
 
 def chosen_planes(settings: Settings) -> dict[str, int | None]:
@@ -19,14 +21,19 @@ def chosen_planes(settings: Settings) -> dict[str, int | None]:
     return {axis: getattr(settings.camera, key) for axis, (_, key) in CHOICES.items()}
 
 
+def source_for(path: Path, settings: Settings, members: Sequence[Path] = ()) -> Source:
+    camera = settings.camera
+    return open_source(path, members, camera.join_files).split(camera.interleaved)
+
+
 def open_chosen(path: Path, settings: Settings, members: Sequence[Path] = ()) -> Stack:
     """Open a recording at the channel, z plane and position that the settings choose."""
-    return open_source(path, members).select(chosen_planes(settings))
+    return source_for(path, settings, members).select(chosen_planes(settings))
 
 
 def open_reference(path: Path, settings: Settings) -> Stack:
     """Like ``open_chosen``, but a reference need not have the recording's other axes."""
-    source = open_source(path)
+    source = source_for(path, settings)
     return source.select({a: n for a, n in chosen_planes(settings).items() if source.count(a) > 1})
 
 
@@ -54,6 +61,28 @@ def pixel_size_of(
     return size, f"pitch, binning and magnification in {where}"
 
 
+def doubt_of_pixel_size(settings: Settings, size_um: float) -> str | None:
+    """Where the size does not suit the optics, the mistake that most likely lies behind it."""
+    optics = settings.optics
+    if optics.suits(size_um):
+        return None
+    if optics.suits(size_um / 1000) and size_um > _LARGEST_PITCH_UM:
+        likely = f"It looks like nm: give {size_um / 1000:g}, in µm."
+    elif optics.suits(size_um * 1000):
+        likely = f"It looks like mm: give {size_um * 1000:g}, in µm."
+    elif _SMALLEST_PITCH_UM <= size_um <= 4 * _LARGEST_PITCH_UM:
+        likely = (
+            "It looks like the camera's own pixel pitch, or like pixels per µm. Divide the pitch "
+            f"by the magnification: under a 100× objective that is {size_um / 100:g}."
+        )
+    else:
+        likely = "Check --pixel-size, and [optics] in the protocol."
+    return (
+        f"A pixel of {size_um:.4g} µm does not suit optics that blur over {optics.fwhm_um:.3g} "
+        f"µm. {likely}"
+    )
+
+
 def completed(settings: Settings, stack: Stack) -> Settings:
     """The settings with the pixel size, frame interval and line filled in from the files."""
     size, source = pixel_size_of(settings, stack)
@@ -65,7 +94,7 @@ def completed(settings: Settings, stack: Stack) -> Settings:
         raise PipetteError(
             f"{stack.name}: the file does not say its pixel size. Give it in µm with "
             "--pixel-size, or as pixel_size_um under [camera] in a protocol. "
-            "pipette-ca pixel-size measures it on a stage micrometer."
+            "pipette-ca pixel-size measures it on an image of a stage micrometer."
         )
     settings = settings.updated({"camera.pixel_size_um": size}, source or "the file")
     if settings.camera.frame_interval_s is None:

@@ -60,6 +60,10 @@ class Camera(_Section):
     channel: Annotated[int, Field(ge=1)] | None = None
     z_plane: Annotated[int, Field(ge=1)] | None = None
     position: Annotated[int, Field(ge=1)] | None = None
+    #: The number of channels that take turns in a file that does not say so.
+    interleaved: Annotated[int, Field(ge=1, le=16)] = 1
+    #: Whether numbered files that go on from one another are one recording.
+    join_files: bool = True
     dark: Level | None = None
     #: A recording of an even layer of dye, which shows the illumination.
     flat: Path | None = None

@@ -16,6 +16,7 @@ OPTIONS = {
     "channel": "camera.channel",
     "z_plane": "camera.z_plane",
     "position": "camera.position",
+    "interleaved": "camera.interleaved",
     "line": "scan.line_px",
     "roi": "scan.roi",
     "roi_name": "scan.roi_name",
@@ -42,7 +43,7 @@ def overrides_from(**options: Any) -> dict[str, Any]:
     for name, value in given.items():
         if name in ("line", "window_s") or isinstance(value, np.generic | np.ndarray):
             given[name] = np.asarray(value).tolist()
-        elif name in ("fmin", "fmax") and isinstance(value, str | Path):
+        elif name in ("fmin", "fmax", "roi") and isinstance(value, str | Path):
             given[name] = Path(value).resolve()
     if isinstance(given.get("pipette"), int):
         given["pipette"] = str(given["pipette"])

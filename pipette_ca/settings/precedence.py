@@ -60,6 +60,8 @@ class Resolver:
             )
         for source, sheet in self.sheets(folder):
             settings = settings.updated(sheet.values.get(path, {}), source)
+            if sheet.sets_apart(path):
+                settings = settings.updated({"camera.join_files": False}, source)
         return settings.updated(self._overrides, OPTIONS_SOURCE).with_steps(
             self._steps(path, folder)
         )
@@ -108,7 +110,12 @@ class Resolver:
 
     @property
     def notes(self) -> list[str]:
-        return [note for found in self._sheets.values() if found for note in found[1].notes]
+        return [note for _, sheet in self.read_sheets for note in sheet.notes]
+
+    @property
+    def read_sheets(self) -> list[tuple[str, Sheet]]:
+        """Those that have been needed so far, the upper ones first."""
+        return list(filter(None, self._sheets.values()))
 
 
 def _only_one(folder: Path, names: Sequence[str]) -> Path | None:

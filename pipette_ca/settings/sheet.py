@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from pipette_ca.errors import PipetteError
+from pipette_ca.io.continued import neighbours
 from pipette_ca.io.names import NA_PER_UNIT
 from pipette_ca.io.readers import READERS
-from pipette_ca.io.table import Table, readings
-from pipette_ca.io.text import find_path, folded
+from pipette_ca.io.table import LARGEST_BYTES, Table, readings
+from pipette_ca.io.text import find_path, folded, possible_code_pages, read_bytes, read_text
 from pipette_ca.io.walk import walk
 from pipette_ca.settings.step_rows import Row, merge_rows
 
@@ -29,15 +30,30 @@ _HEADINGS = {
     **dict.fromkeys(("stops", "stopins", "stopsec", "ends"), "experiment.stop_s"),
     "frameintervals": "camera.frame_interval_s",
     "channel": "camera.channel",
+    "stageposition": "camera.position",
+    "interleaved": "camera.interleaved",
     "zplane": "camera.z_plane",
     **dict.fromkeys(("tilt", "tiltdeg"), "scan.tilt_deg"),
     "widthpx": "scan.width_px",
 }
 _CURRENT_HEADING = re.compile(r"(?:current|i)(?:in)?([npuμ]a)|current")
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?) ?([npuμ]a)?")
+_MOST_TRIED = 40
 _BLANK = ("", "-", "–", "na", "n/a", "nan", "none", "null", "#n/a", "?")
-_NO = (*_BLANK, "0", "no", "n", "false", "falsch", "faux", "nein", "non")
-_YES = ("1", "x", "y", "yes", "true", "wahr", "vrai", "ja", "oui")
+# FALSE and TRUE as Excel writes them in its languages, and no and yes.
+_FALSE = (
+    "false falsch faux falso fals onwaar falskt falsk usann epätosi fałsz nepravda hamis "
+    "yanlış yanliş "
+    "ложь хибність ψευδές ψευδεσ väär klaidinga aplams netočno 假 거짓 "
+    "0 no n nein non não nao nee nej nei ei nie ne nem hayır нет ні όχι 否 いいえ 아니오"
+)
+_TRUE = (
+    "true wahr vrai verdadero verdadeiro vero cert waar sant sand sann tosi prawda pravda "
+    "igaz doğru "
+    "истина істина αληθές αληθεσ tõene teisinga patiess točno 真 참 "
+    "1 x y yes ja oui sí si sì sim tak ano igen evet да так ναι 是 はい 예"
+)
+_NO, _YES = {*_BLANK, *folded(_FALSE).split()}, set(folded(_TRUE).split())
 
 
 @dataclass(frozen=True)
@@ -48,10 +64,22 @@ class Sheet:
     steps: dict[Path, dict[int, dict[str, Any]]]
     notes: tuple[str, ...] = field(compare=False)
 
+    def sets_apart(self, path: Path) -> bool:
+        """Whether the numbered files around this one have rows that say different things."""
+        if path not in self.values or not path.is_file():
+            return False
+        before, after = neighbours(path)
+        return any(
+            self.values.get(own, self.values[path]) != self.values[path]
+            for own in (before, *after)
+            if own
+        )
+
 
 def read_sheet(path: Path) -> Sheet:
-    table, start, columns = _find_header(path)
-    finder, notes = _Finder(path.parent), []
+    finder = _Finder(path.parent)
+    code_page, notes = _code_page(path, finder)
+    table, start, columns = _find_header(path, code_page)
     rows: dict[Path, list[Row]] = defaultdict(list)
     file = ""
     for number, cells in enumerate(table.rows[start + 1 :], start + 2):
@@ -74,6 +102,8 @@ def read_sheet(path: Path) -> Sheet:
             notes.append(f'{where}: "{row["file"]}" matches {fault}. The row was not used.')
             continue
         own = _settings(row, columns, table, where)
+        if not own and not row.get("step"):
+            notes.append(f'{where}: it says nothing of "{file}".')
         rows[files[0]].append(Row(where, file, row.get("step", ""), own))
     if columns.get("current", (0, "na"))[1] is None:
         notes.append(f"{path}: its current column names no unit, so bare numbers are taken as nA.")
@@ -82,10 +112,40 @@ def read_sheet(path: Path) -> Sheet:
     return Sheet({path: values for path, (values, _) in merged.items()}, steps, tuple(notes))
 
 
-def _find_header(path: Path) -> tuple[Table, int, dict[str, tuple[int, str | None]]]:
+def _code_page(path: Path, finder: "_Finder") -> tuple[str | None, list[str]]:
+    """The one in which the most cells name a file, or say true or false. None is the Western."""
+    data = read_bytes(path, LARGEST_BYTES)
+    others = [] if data.startswith(b"PK") else possible_code_pages(data)
+    if not others:
+        return None, []
+
+    def foreign(code_page: str | None) -> list[str]:
+        cells = re.split(r'[,;\t|"\n]', read_text(path, LARGEST_BYTES, code_page))
+        return [cell.strip() for cell in dict.fromkeys(cells) if not cell.isascii()][:_MOST_TRIED]
+
+    def known(code_page: str | None) -> int:
+        cells = foreign(code_page)
+        return sum(folded(cell) in _NO | _YES or bool(finder.matches(cell)) for cell in cells)
+
+    best = max([None, *others], key=known)
+    if best is not None:
+        return best, [f"{path}: it was read in the code page {best}, which its cells fit."]
+    # Western words seldom have two accented letters in a row. Other scripts have little else.
+    odd = [cell for cell in foreign(None) if re.search(r"[^\0-\x7f]{2}|\ufffd|[ƒ‚†‡ˆ‰]", cell)]
+    if known(None) or not odd:
+        return None, []
+    return None, [
+        f'{path}: it does not say its encoding, and was read as Western European. If "{odd[0]}" '
+        "is not what was typed, save it as CSV UTF-8."
+    ]
+
+
+def _find_header(
+    path: Path, code_page: str | None
+) -> tuple[Table, int, dict[str, tuple[int, str | None]]]:
     """The table, its header's row, and the place and unit of each known column."""
     found = []
-    for table in readings(path):
+    for table in readings(path, code_page):
         for index, cells in enumerate(table.rows[:100]):
             names = [re.sub(r"[\W_]", "", folded(cell)) for cell in cells]
             if any(_HEADINGS.get(name) == "file" for name in names) and sum(map(bool, names)) > 1:
@@ -135,6 +195,11 @@ def _settings(
     if row.get("pipette"):
         values["experiment.pipette"] = row["pipette"]
     if folded(mark := row.get("exclude", "")) not in _NO:
+        if table.from_excel and re.fullmatch(r"=.+|#[A-Z/0]+[!?]", mark):
+            raise PipetteError(
+                f'{where}: exclude holds "{mark}", a formula without a result. Open the sheet '
+                "in Excel, correct it if need be, and save it."
+            )
         reason = row.get("reason") or ("marked in the sheet" if folded(mark) in _YES else mark)
         values["experiment.exclude"] = reason
     return values

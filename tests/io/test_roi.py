@@ -3,10 +3,12 @@ import zipfile
 
 import numpy as np
 import pytest
+import roifile
 from roifile import ROI_TYPE, ImagejRoi
 from scenes import ROW, save
 
 from pipette_ca import PipetteError, analyze, kymograph
+from pipette_ca.imaging.line import Line
 from pipette_ca.io.roi import line_to_bytes, read_line
 
 
@@ -69,3 +71,27 @@ def test_the_written_axis_gives_the_same_spacing_again(tmp_path, analyzed):
     again = analyze(path, roi=tmp_path / "out/recordings/a.tif/axis.roi")
     assert again.spacing_um == pytest.approx(found["spacing_um"], rel=2e-4)
     assert again.axis_angle_deg == pytest.approx(found["axis_angle_deg"], abs=0.01)
+
+
+@pytest.mark.parametrize("angle", [0.1, 0.4, 0.7])
+def test_pixel_steps_and_a_shaky_hand_do_not_lengthen_a_line(angle):
+    along, rng = np.arange(121.0), np.random.default_rng(0)
+    tremor = np.sin(along / 2.5) + rng.normal(0, 0.3, along.size)
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    points = (np.column_stack([along, tremor]) @ turn).round()
+    assert Line.through(points).length > 125
+    assert Line.drawn(points).length == pytest.approx(120, abs=0.8)
+
+
+def test_a_spline_is_measured_along_its_curve(tmp_path):
+    turn = np.linspace(0, np.pi, 6)
+    roi = roifile.ImagejRoi.frompoints(60 + 50 * np.column_stack([np.cos(turn), np.sin(turn)]))
+    roi.roitype, roi.options = (
+        roifile.ROI_TYPE.POLYLINE,
+        roi.options | roifile.ROI_OPTIONS.SPLINE_FIT,
+    )
+    roi.tofile(tmp_path / "a.roi")
+    # The chords between its handles are 1.6 % shorter than the half circle.
+    assert Line.drawn(read_line(tmp_path / "a.roi")[0]).length == pytest.approx(
+        50 * np.pi, rel=0.006
+    )

@@ -148,6 +148,11 @@ def open_spool(path: Path) -> Source:
     header = _header(described[0]) if described else None
     count = header.frames if header else sum(f.stat().st_size // size for f in files.values())
     check_size(folder, (height, width), count)
+    # The header gives the length that was asked for. A stopped run ends with a whole frame.
+    planes, last = np.arange(count), max(files, default=0)
+    if files and files[last].stat().st_size % size == 0:
+        count = min(count, last * per_file + files[last].stat().st_size // size)
+    planes[count:] = -1
     for number in range(-(-count // per_file)):
         if number not in files:
             name = f"{number:010}"[::-1] + "spool.dat"
@@ -174,7 +179,7 @@ def open_spool(path: Path) -> Source:
         path,
         "Andor spool",
         "T",
-        np.arange(count),
+        planes,
         (height, width),
         dtype,
         read,

@@ -10,6 +10,7 @@ import numpy as np
 
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.formats.members import joined, open_member
+from pipette_ca.io.formats.micro_manager import records_beside, with_records
 from pipette_ca.io.names import current_from_name, is_litter
 from pipette_ca.io.source import Source
 
@@ -22,6 +23,7 @@ _LABELS = {
 }
 # Beside other currents, fewer numbered files than this are repeated snapshots, not a movie.
 _FEWEST_AMONG_CURRENTS = 8
+_MOST_CHANNELS = 7
 _UNIX_TIMES = (6e8, 4e9)
 
 
@@ -66,15 +68,29 @@ def open_folder(path: Path) -> Source:
     return open_frames(path, found[0])
 
 
+def _role(words: Sequence[str], k: int, varying: Sequence[int]) -> str:
+    """The axis that number ``k`` counts, by the word before it, unless that is a unit."""
+    bare = re.fullmatch(r"[ °]?[a-z]+([ _-]?)", words[k]) if k else None
+    # In 37C_0001 and 0.1s0001 the letter belongs to a fixed quantity. In t1c2 it does not.
+    if (
+        bare
+        and k - 1 not in varying
+        and (bare[1] or not re.search(r"(?<![a-z])[tzcsw]$", words[k - 1]))
+    ):
+        return "T"
+    return next((axis for axis, label in _LABELS.items() if label.search(words[k])), "T")
+
+
 def open_frames(path: Path, files: Sequence[Path]) -> Source:
     """The numbers in the names are time, unless labelled as a channel, z plane or position."""
     words = _NUMBER.split(files[0].stem.lower())[::2]
     numbers = np.array([_NUMBER.findall(file.stem) for file in files], dtype=float)
     varying = [k for k in range(numbers.shape[1]) if np.ptp(numbers[:, k])]
-    roles = {
-        k: next((a for a, label in _LABELS.items() if label.search(words[k])), "T") for k in varying
-    }
-    if list(roles.values()) == ["Z"]:
+    roles = {k: _role(words, k, varying) for k in varying}
+    counts = [len(set(numbers[:, k])) for k in varying]
+    if list(roles.values()) == ["Z"] or (
+        list(roles.values()) == ["C"] and counts[0] > _MOST_CHANNELS
+    ):
         roles = dict.fromkeys(roles, "T")
     keys = [numbers[:, [k for k in varying if roles[k] == axis]] for axis in "TCZP"]
     index = [
@@ -85,16 +101,26 @@ def open_frames(path: Path, files: Sequence[Path]) -> Source:
     ]
     shape = tuple(int(own.max()) + 1 for own in index)
     order = np.ravel_multi_index(index, shape)
-    if np.prod(shape) != len(files) or len(set(order)) != len(files):
+    # Only the last time point may be short, as when the run was stopped.
+    if (
+        len(set(order)) != len(files)
+        or np.sum(index[0] < shape[0] - 1) != np.prod(shape) - np.prod(shape[1:])
+        or (shape[0] == 1 and np.prod(shape) != len(files))
+    ):
         raise PipetteError(
             f"{path}: the numbers in the names of its {len(files)} frames repeat or leave holes. "
             "Put the frames of each recording, complete, in a folder of their own."
         )
-    ordered = tuple(files[k] for k in np.argsort(order))
-    source = joined(path, "numbered frames", "TCZP", shape, ordered.__getitem__, "C", ordered)
+    at = dict(zip(order.tolist(), files, strict=True))
+    places = range(int(np.prod(shape)))
+    taken, ordered = np.isin(places, order).reshape(shape), tuple(at[k] for k in sorted(at))
+    source = joined(path, "numbered frames", "TCZP", shape, at.__getitem__, "C", ordered, 0, taken)
+    depth = source.planes.size // len(places)
+    if records := records_beside([at.get(k, files[0]) for k in places]):
+        source = with_records(source, records, depth)
     if keys[0].shape[1] != 1:
         return source
-    counter, depth = keys[0][np.argsort(order), 0], source.planes.size // len(files)
+    counter = np.repeat(np.unique(keys[0]), len(places) // shape[0])
     if _UNIX_TIMES[0] < counter.min() and counter.max() < _UNIX_TIMES[1] and np.any(counter % 1):
         note = "The frame times are the Unix times in the file names."
         return replace(source, stamps=lambda planes: counter[planes // depth], notes=(note,))

@@ -29,10 +29,12 @@ def joined(
     inner: str,
     files: tuple[Path, ...],
     first: int = 0,
+    taken: Array | None = None,
 ) -> Source:
     """Members are numbered in the order of ``axes``; the planes within each are axis ``inner``.
 
-    All must be like member ``first``. Each is opened when it is first needed.
+    All must be like member ``first``. Each is opened when it is first needed. ``taken``
+    marks those that exist.
     """
     model = open_member(member(first))
     depth = model.planes.size
@@ -74,6 +76,8 @@ def joined(
         return np.array([own.stamps(index)[0] if own.stamps else np.nan for own, index in places])
 
     planes = np.arange(int(np.prod(shape)) * depth).reshape(*shape, depth)
+    if taken is not None:
+        planes[~taken] = -1
     axes += inner
     kept = "".join(axis for axis, size in zip(axes, planes.shape, strict=True) if size > 1)
     if len(set(kept)) < len(kept):

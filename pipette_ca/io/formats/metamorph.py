@@ -12,7 +12,7 @@ from tifffile import TiffFile
 
 from pipette_ca.io.formats.tiff_layout import SLICES_AS_TIME, all_pages, source_of
 from pipette_ca.io.formats.tiff_planes import back_to_back, from_pages
-from pipette_ca.io.source import Source, damaged, interleaved
+from pipette_ca.io.source import Source, damaged, focal_planes, interleaved
 from pipette_ca.io.units import PixelSize, moment, pixel_size
 
 _UIC2, _UIC3 = 33629, 33630
@@ -33,7 +33,11 @@ def open_stk(path: Path, tif: TiffFile) -> Source:
     else:
         count = _plane_count(path, tif)
         read, stamps = back_to_back(path, tif, count), about.get("TimeCreated", ())
-    labels = {"C": list(np.nan_to_num(about.get("Wavelengths", ()))), "P": _places(about)}
+    labels = {
+        "C": list(np.nan_to_num(about.get("Wavelengths", ()))),
+        "P": _places(about),
+        "Z": focal_planes(np.ravel(about.get("AbsoluteZ", ()))),
+    }
     source = source_of(path, "MetaMorph STK", first, *interleaved(count, labels), read)
     if about.get("SpatialCalibration"):
         x, y, unit = (
@@ -43,7 +47,7 @@ def open_stk(path: Path, tif: TiffFile) -> Source:
     source = replace(
         source, started=moment(next(iter(np.ravel(about.get("DatetimeCreated", ()))), None))
     )
-    if count > 1 and np.all(np.nan_to_num(about.get("ZDistance", 0))):
+    if count > 1 and "Z" not in source.axes and np.all(np.nan_to_num(about.get("ZDistance", 0))):
         source = replace(source, notes=(SLICES_AS_TIME,))
     return _with_stamps(
         source, np.asarray(stamps, float)[:count] / 1000, count, first.samplesperpixel
@@ -85,12 +89,16 @@ def _places(about: dict[str, Any]) -> list[Any]:
 def open_metaseries(path: Path, tif: TiffFile) -> Source:
     pages = all_pages(path, tif)
     records = [dict(_PROPERTY.findall(page.description)) for page in pages]
-    labels = {
-        axis: [record.get(key) for record in records if key in record]
-        for axis, key in (("C", "_IllumSetting_"), ("P", "stage-label"))
+    heights = [float(record.get("z-position") or 0) for record in records]
+    labels: dict[str, list[Any]] = {
+        "C": [(record.get("_IllumSetting_"), record.get("wavelength")) for record in records],
+        "P": [record["stage-label"] for record in records if "stage-label" in record],
+        "Z": focal_planes(heights),
     }
     read = from_pages(path, pages)
     source = source_of(path, "MetaSeries TIFF", pages[0], *interleaved(len(pages), labels), read)
+    if len(pages) > 2 and abs(np.sign(np.diff(heights)).sum()) == len(pages) - 1:
+        source = replace(source, notes=(SLICES_AS_TIME,))
     size = PixelSize()
     if records[0].get("spatial-calibration-state") == "on":
         x, y, unit = (records[0].get(f"spatial-calibration-{key}") for key in ("x", "y", "units"))

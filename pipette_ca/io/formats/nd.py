@@ -1,11 +1,13 @@
 """MetaMorph's .nd sets: a text header, and a file for each wavelength, stage position and time."""
 
 import re
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
+from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.formats.members import joined
 from pipette_ca.io.source import Source, check_size, damaged
@@ -27,7 +29,21 @@ def members_of(path: Path, waves: int = 1) -> dict[tuple[int, ...], Path]:
         if (match := pattern.fullmatch(file.name)) and "_thumb" not in file.name[len(path.stem) :]:
             wave, stage, time = (int(group or 0) for group in match.groups())
             found[wave, stage, time] = file
-    return found
+    return found or _under_another_name(path, waves)
+
+
+def _under_another_name(path: Path, waves: int) -> dict[tuple[int, ...], Path]:
+    """For a header that alone was renamed: the one set in its folder that has no header."""
+    names = (
+        re.fullmatch(r"(.+?)_[wst]\d.*\.(?:stk|tiff?)", file.name, re.I)
+        for file in path.parent.iterdir()
+    )
+    headers = [file.stem for file in path.parent.iterdir() if file.suffix.lower() == ".nd"]
+    stems = {name[1] for name in names if name and not name[1].startswith(".")}
+    orphans, bare = stems.difference(headers), set(headers) - stems
+    if len(orphans) != 1 or bare != {path.stem}:
+        return {}
+    return members_of(path.with_name(f"{orphans.pop()}.nd"), waves)
 
 
 def open_nd(path: Path) -> Source:
@@ -48,12 +64,14 @@ def open_nd(path: Path) -> Source:
     if files and not any(time for *_, time in files):
         shape[2] = 1
 
+    def found(index: Sequence[int]) -> Path | None:
+        keys = [(i,) if size > 1 else (1, 0) for i, size in zip(index, shape, strict=True)]
+        return next((files[key] for key in product(*keys) if key in files), None)
+
     def member(number: int) -> Path:
         index = [int(i) + 1 for i in np.unravel_index(number, shape)]
-        keys = [(i,) if size > 1 else (1, 0) for i, size in zip(index, shape, strict=True)]
-        for key in product(*keys):
-            if key in files:
-                return files[key]
+        if (file := found(index)) is not None:
+            return file
         wave = about.get(f"WaveName{index[0]}", "") * (about.get("WaveInFileName") == "TRUE")
         parts = (f"_w{index[0]}{wave}", f"_s{index[1]}", f"_t{index[2]}")
         name = path.stem + "".join(part for part, on in zip(parts, used, strict=True) if on)
@@ -67,6 +85,15 @@ def open_nd(path: Path) -> Source:
     )
     first = min(deep, default=0) * shape[1] * shape[2]
     inner = "Z" if in_depth else "T"
+    taken = _planned(text, shape)
+    # What follows the last file was never taken. A file that is missing before it is an error.
+    for time in range(shape[2] - 1, 0, -1):
+        there = [
+            [found((w + 1, s + 1, time + 1)) for s in range(shape[1])] for w in range(shape[0])
+        ]
+        taken[..., time] &= np.array(there, bool)
+        if taken[..., time].any():
+            break
     return joined(
         path,
         "MetaMorph .nd set",
@@ -75,5 +102,15 @@ def open_nd(path: Path) -> Source:
         member,
         inner,
         (path, *files.values()),
-        first,
+        first + int(taken.ravel()[first:].argmax()),
+        taken,
     )
+
+
+def _planned(text: str, shape: Sequence[int]) -> Array:
+    """Which wavelengths were to be taken at which times."""
+    planned = np.ones(shape, bool)
+    for numbers in re.findall(r'^"WavePointsCollected",([\d, ]+)', text, re.M) * (shape[2] > 1):
+        wave, *times = map(int, re.findall(r"\d+", numbers))
+        planned[wave - 1] = np.isin(np.arange(1, shape[2] + 1), times)
+    return planned

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError, missing_extra
-from pipette_ca.io.source import Source, check_size, damaged
+from pipette_ca.io.source import Source, check_size
 from pipette_ca.io.units import PixelSize, pixel_size
 
 _JULIAN_DAY_OF_2000 = 2451544.5
@@ -29,8 +29,7 @@ def open_nd2(path: Path) -> Source:
         check_size(path, shape, count * channels)
         if set(sizes) - set("TZP"):
             raise PipetteError(f"{path}: it has a loop of an unknown kind. Export it as OME-TIFF.")
-        if (file.attributes.sequenceCount or count) < count:
-            raise damaged(path, "it holds fewer frames than it claims")
+        taken = file.attributes.sequenceCount or count
         volume, size = next(iter(file.metadata.channels or ()), None), PixelSize()
         # The package reports 1 µm where the file has no calibration.
         if volume is not None and volume.volume.axesCalibrated[0]:
@@ -53,6 +52,7 @@ def open_nd2(path: Path) -> Source:
         return frames
 
     planes = np.arange(count * channels).reshape(*sizes.values(), channels)
+    planes[planes >= taken * channels] = -1
     return Source(
         path,
         "Nikon ND2",

@@ -1,6 +1,7 @@
 """TIFF files: telling the dialects apart, and the plain, ImageJ and Andor Solis ones."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 from tifffile import TiffFile, TiffPage
 
 from pipette_ca.errors import PipetteError
-from pipette_ca.io.formats import metamorph, ome
+from pipette_ca.io.formats import metamorph, micro_manager, ome
 from pipette_ca.io.formats.tiff_layout import all_pages, from_series, source_of
 from pipette_ca.io.formats.tiff_planes import (
     back_to_back,
@@ -17,10 +18,14 @@ from pipette_ca.io.formats.tiff_planes import (
     frame_shape,
     from_pages,
 )
-from pipette_ca.io.source import Source, check_size, damaged
+from pipette_ca.io.source import Source, check_size, damaged, one_of
 from pipette_ca.io.tiff_out import SIMULATED_NOTE
 from pipette_ca.io.units import PixelSize, moment, pixel_size, seconds
 
+_FLUOVIEW_STAMP = 34362
+# By the first four letters of an axis's name.
+_FLUOVIEW_AXES = {"time": "T", "t": "T", "z": "Z", "wave": "C", "ch": "C", "chan": "C"}
+_ELAPSED = re.compile(r'"ElapsedTime-ms":\s*"?([\d.]+)')
 _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -42,9 +47,18 @@ def open_tiff(path: Path) -> Source:
         ):
             raise damaged(path, f"its pages break off after {len(tif.pages)}")
         source = _by_dialect(path, tif)
-        return replace(
-            source, started=source.started or moment(tif.pages.first.tags.valueof("DateTime"))
-        )
+        started = source.started or moment(tif.pages.first.tags.valueof("DateTime"))
+        return replace(source, started=started, notes=source.notes + _unread_pages(tif, source))
+
+
+def _unread_pages(tif: TiffFile, source: Source) -> tuple[str, ...]:
+    read = sum(int(np.sum(own.planes >= 0)) for own in source.images or [source])
+    if len(tif.pages) <= read:
+        return ()
+    held = sum(not page.aspage().is_reduced for page in tif.pages)
+    return (f"It holds {held} pages, but describes only the {read} that were read.",) * (
+        held > read
+    )
 
 
 def _by_dialect(path: Path, tif: TiffFile) -> Source:
@@ -53,16 +67,20 @@ def _by_dialect(path: Path, tif: TiffFile) -> Source:
         return metamorph.open_stk(path, tif)
     if tif.is_metaseries:
         return metamorph.open_metaseries(path, tif)
-    if tif.is_ome or tif.is_micromanager:
+    if tif.is_micromanager and (tif.is_mmstack or not tif.is_ome):
+        return micro_manager.open_micro_manager(path, tif)
+    if tif.is_ome:
         return ome.open_ome(path, tif)
+    if tif.is_fluoview:
+        return _fluoview(path, tif)
     return _imagej(path, tif) if tif.is_imagej else _plain(path, tif)
 
 
-def _resolution(page: TiffPage, unit: str, source: str) -> PixelSize:
+def _resolution(page: TiffPage, unit: str, source: str, y_unit: str | None = None) -> PixelSize:
     x, y = (page.tags.valueof(name) for name in ("XResolution", "YResolution"))
     if not (isinstance(x, tuple) and isinstance(y, tuple) and x[0] and y[0]):
         return PixelSize()
-    return pixel_size(x[1] / x[0], y[1] / y[0], unit, source)
+    return pixel_size(x[1] / x[0], y[1] / y[0], unit, source, y_unit)
 
 
 def _imagej(path: Path, tif: TiffFile) -> Source:
@@ -102,23 +120,63 @@ def _imagej(path: Path, tif: TiffFile) -> Source:
         interval = None  # what Bio-Formats leaves in a stack that has no times
     source = source_of(path, "ImageJ TIFF", page, axes, [sizes[axis] for axis in axes], read)
     derived = ("These are not raw counts, so p-values and intervals from them do not hold.",)
-    return replace(
+    source = replace(
         source,
         notes=source.notes + derived * (about.get("derived") == "pipette-ca"),
-        pixel_size=_resolution(page, about.get("unit", ""), "the ImageJ calibration"),
+        pixel_size=_resolution(
+            page, about.get("unit", ""), "the ImageJ calibration", about.get("yunit")
+        ),
         cycle_s=interval,
         simulated=SIMULATED_NOTE in str(about.get("Info", "")),
     )
+    # Micro-Manager's single frames hold their own record here.
+    if count == 1 and (elapsed := _ELAPSED.search(str(about.get("Info", "")))):
+        source = replace(
+            source, stamps=lambda planes: np.full(len(planes), float(elapsed[1]) / 1000)
+        )
+    return source
+
+
+def _fluoview(path: Path, tif: TiffFile) -> Source:
+    """Andor iQ writes Olympus's header, with a name, size, origin, step and unit for each axis."""
+    axes = (tif.fluoview_metadata or {})["Dimensions"]
+    check_size(path, (1, 1), math.prod(max(1, int(size)) for _, size, *_ in axes[2:]))
+    named = {
+        str(name).lower()[:4]: (k, step, unit) for k, (name, _, _, step, unit) in enumerate(axes)
+    }
+    sizes = {str(name): int(size) for name, size, *_ in axes[:1:-1] if size > 1}
+    letters = "".join(_FLUOVIEW_AXES.get(name.lower()[:4], "P") for name in sizes)
+    pages, numbers = all_pages(path, tif), np.arange(math.prod(sizes.values()))
+    numbers[len(pages) :] = -1
+    grid = numbers.reshape(list(sizes.values()))
+    source = source_of(path, "FluoView TIFF", pages[0], letters, grid, from_pages(path, pages))
+    size = pixel_size(axes[0][3], axes[1][3], axes[0][4], "the FluoView header", axes[1][4])
+    place, step, unit = named.get("time") or named.get("t") or (0, None, "s")
+    places = [page.aspage().tags.valueof(_FLUOVIEW_STAMP) for page in pages]
+    stamps = np.array([np.nan if own is None else own[place % 8] for own in places])
+    stamps *= seconds(1, unit or "s") or np.nan
+    return replace(
+        source,
+        pixel_size=size,
+        cycle_s=seconds(step, unit),
+        stamps=lambda planes: stamps[planes // pages[0].samplesperpixel],
+    )
+
+
+def _has_channels(tif: TiffFile) -> bool:
+    """Whether some of several series names an axis of pages that is not time."""
+    return any(set(own.axes[: -len(own.keyframe.shape)]) - set("TQI") for own in tif.series)
 
 
 def _plain(path: Path, tif: TiffFile) -> Source:
-    page = tif.pages.first
-    described = tif.is_shaped and len(tif.series) == 1 and tif.series[0].kind == "shaped"
-    if described:
+    page, kinds = tif.pages.first, {own.kind for own in tif.series}
+    if kinds == {"shaped"} and len(tif.series) == 1:
         claimed = (tif.shaped_metadata or [{}])[0].get("shape", tif.series[0].shape)
         if math.prod(claimed) != tif.series[0].size:
             raise damaged(path, "it holds fewer frames than it claims")
-        source = from_series(path, "TIFF", tif, tif.series)
+        source = from_series(path, "TIFF", tif, tif.series[0])
+    elif not kinds & {"shaped", "generic", "uniform"} or _has_channels(tif):
+        source = one_of(path, [from_series(path, "TIFF", tif, own) for own in tif.series])
     else:
         pages = all_pages(path, tif)
         if (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,9 @@ from pipette_ca.io.formats.tiff_planes import (
 from pipette_ca.io.source import Source, check_size
 
 SLICES_AS_TIME = "The planes are labelled as z slices, and are taken for time."
-# tifffile's letters. Unnamed axes (Q, I) are time only if nothing else can be.
-_AXES = {"T": "T", "Z": "Z", "C": "C", "S": "C", "E": "C", "R": "P", "M": "P", "P": "P"}
+# tifffile's letters. Unnamed axes (Q, I) are time only if nothing else can be, and any
+# other axis counts positions.
+_AXES = {"T": "T", "Z": "Z", "C": "C", "S": "C", "E": "C", "Q": "T", "I": "T"}
 
 
 def all_pages(path: Path, tif: TiffFile) -> list[Any]:
@@ -34,23 +36,23 @@ def all_pages(path: Path, tif: TiffFile) -> list[Any]:
     return pages
 
 
-def from_series(path: Path, format: str, tif: TiffFile, series: Sequence[TiffPageSeries]) -> Source:
-    """Several series of one shape are stage positions."""
-    first = series[0]
-    key = first.keyframe
-    alike = [own for own in series if own.shape == first.shape]
-    outer = len(first.shape) - len(key.shape)
-    if outer < 0 or math.prod(first.shape[outer:]) != key.size:
+def from_series(path: Path, format: str, tif: TiffFile, series: TiffPageSeries) -> Source:
+    """With the axes that tifffile found. Planes are numbered as the series orders them."""
+    key = series.keyframe
+    outer = len(series.shape) - len(key.shape)
+    if outer < 0 or math.prod(series.shape[outer:]) != key.size:
         outer = next(
-            n for n in range(len(first.shape) + 1) if math.prod(first.shape[n:]) == key.size
+            n for n in range(len(series.shape) + 1) if math.prod(series.shape[n:]) == key.size
         )
-    shape, names = list(first.shape[:outer]), first.axes[:outer]
-    if first.is_truncated:
-        read, alike = back_to_back(path, tif, math.prod(shape)), [first]
-    else:
-        read = from_pages(path, [page for own in alike for page in own.pages])
-    axes = "".join(_AXES.get(name, "T") for name in names)
-    return source_of(path, format, key, "P" + axes, [len(alike), *shape], read)
+    shape = series.shape[:outer]
+    axes = "".join(_AXES.get(name, "P") for name in series.axes[:outer])
+    if series.is_truncated:
+        return source_of(path, format, key, axes, shape, back_to_back(path, tif, math.prod(shape)))
+    pages = list(series.pages)
+    read = from_pages(path, [key if page is None else page for page in pages])
+    numbers = np.where([page is None for page in pages], -1, np.arange(len(pages))).reshape(shape)
+    files = dict.fromkeys([path, *(path.with_name(page.parent.filename) for page in pages if page)])
+    return replace(source_of(path, format, key, axes, numbers, read), files=tuple(files))
 
 
 def source_of(
@@ -68,6 +70,7 @@ def source_of(
     )
     images = shape if isinstance(shape, np.ndarray) else np.arange(math.prod(shape)).reshape(shape)
     planes, axes = images[..., None] * samples + np.arange(samples), axes + "C"
+    planes[images < 0] = -1
     if samples >= 3:
         red, green, blue = read(np.arange(3), slice(0, page.imagelength))
         if np.array_equal(red, green) and np.array_equal(red, blue) and page.planarconfig == 1:

@@ -68,8 +68,6 @@ def back_to_back(path: Path, tif: TiffFile, count: int) -> PlaneReader:
 
 def from_pages(path: Path, pages: Sequence[Any]) -> PlaneReader:
     """For one image a page. The pages may be compressed, and lie in several files."""
-    if any(page is None for page in pages):
-        raise damaged(path, "some of its frames, or of the files that hold them, are missing")
     key = pages[0].keyframe
     check_size(path, frame_shape(key), len(pages))
     for page in pages:
@@ -93,6 +91,20 @@ def from_pages(path: Path, pages: Sequence[Any]) -> PlaneReader:
                 handle.close()
 
     return _by_sample(key, decode)
+
+
+def in_turn(readers: Sequence[PlaneReader], counts: Sequence[int]) -> PlaneReader:
+    """For planes that are numbered on through several readers, with ``counts`` in each."""
+    starts = np.cumsum([0, *counts])
+
+    def read(planes: Array, rows: slice) -> Array:
+        which = np.searchsorted(starts, planes, "right") - 1
+        runs = np.split(np.arange(len(planes)), np.flatnonzero(np.diff(which)) + 1)
+        return np.concatenate(
+            [readers[which[run[0]]](planes[run] - starts[which[run[0]]], rows) for run in runs]
+        )
+
+    return readers[0] if len(readers) == 1 else read
 
 
 def _is_plain(page: Any) -> bool:

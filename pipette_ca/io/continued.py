@@ -1,0 +1,171 @@
+"""One long run that the acquisition software saved as several numbered files."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.formats.tiff_planes import in_turn
+from pipette_ca.io.names import currents_in_name, is_litter, natural_order
+from pipette_ca.io.source import Source
+
+# How MetaMorph and Andor Solis name the further files of a run.
+_METAMORPH, _SOLIS = re.compile(r"-file\d{3}$", re.I), re.compile(r"_X\d+$")
+_COUNTER = re.compile(r"[-_ @.(]*(?:file|part|chunk|x)?[-_ ]?\d+\)?$", re.I)
+_SAYS_PART = re.compile(r"(?<![a-z])(?:file|part|chunk)[-_ ]?\d|_X\d+$|@\d{4}$", re.I)
+_GAP_FRAMES = 2.5  # from one file's last frame to the next one's first
+_SAVING_S = (
+    5.0  # that the software may take between files whose names say that they belong together
+)
+
+Opener = Callable[[Path], Source]
+
+
+def neighbours(path: Path) -> tuple[Path | None, list[Path]]:
+    """The file before, and those after, among the files that differ from it only in a counter."""
+    for family in _families(path.parent.absolute(), path.parent.stat().st_mtime_ns).get(
+        path.name, ()
+    ):
+        at = family.index(path.name)
+        files = [path.with_name(name) for name in family]
+        return files[at - 1] if at else None, files[at + 1 :]
+    return None, []
+
+
+@lru_cache(8)
+def _families(folder: Path, _changed: int) -> dict[str, list[list[str]]]:
+    groups: dict[tuple[object, ...], list[str]] = {}
+    files = sorted(folder.iterdir(), key=lambda file: natural_order(Path(file.stem)))
+    for file in (file for file in files if not is_litter(file)):
+        stem, kind = (
+            file.stem.removesuffix(".ome"),
+            (file.suffix.lower(), *currents_in_name(file.name)),
+        )
+        for key in dict.fromkeys([_COUNTER.sub("", stem), stem, re.sub(r"\d+", "\0", stem)]):
+            groups.setdefault((key, *kind), []).append(file.name)
+    families: dict[str, list[list[str]]] = {}
+    # Those that share their whole beginning come first, and of those the longest beginning.
+    for group in sorted(groups, key=lambda own: ("\0" in str(own[0]), -len(str(own[0])))):
+        names = groups[group]
+        for name in names if len(names) > 1 else ():
+            families.setdefault(name, []).append(names)
+    return families
+
+
+def with_continuations(source: Source, open_file: Opener) -> Source:
+    """Joined with the files that go on from it. Where that cannot be told, a note says so."""
+    if source.count("T") < 2 or source.images or len(source.files) > 1:
+        return source
+    before, after = neighbours(source.path)
+    if before and (earlier := _readable(before, open_file)) and _goes_on(earlier, source):
+        note = f"It goes on from {before.name}, and was read alone. Give the run's first file."
+        return replace(source, notes=(*source.notes, note))
+    parts = [source]
+    for file in after:
+        named = _by_convention(source, file)
+        following = open_file(file) if named else _readable(file, open_file)
+        if following is None or not _goes_on(parts[-1], following):
+            break
+        parts.append(following)
+    if len(parts) > 1:
+        return _joined(parts)
+    other = before or next(iter(after), None)
+    if other and any(_SAYS_PART.search(own.stem) for own in (other, source.path)):
+        note = (
+            f"{other.name} may be part of the same run, but no time stamps show it, so they were "
+            "left apart. If it is, join them in Fiji (Image > Stacks > Tools > Concatenate)."
+        )
+        return replace(source, notes=(*source.notes, note))
+    return source
+
+
+def _readable(path: Path, open_file: Opener) -> Source | None:
+    try:
+        return open_file(path)
+    except PipetteError:
+        return None  # its own row says what is wrong
+
+
+def _by_convention(one: Source, following: Path) -> bool:
+    rule = _SOLIS if one.format.startswith("Andor") else _METAMORPH
+    stems = [rule.sub("", own.stem) for own in (one.path, following)]
+    return stems[0] == stems[1] != following.stem
+
+
+def _goes_on(one: Source, other: Source) -> bool:
+    layouts = [
+        (own.frame_shape, own.dtype, own.pixel_size.um, [own.count(axis) for axis in "CZP"])
+        for own in (one, other)
+    ]
+    if layouts[0] != layouts[1] or other.images or len(other.files) > 1:
+        return False
+    stamps, later = (_stamps(own) for own in (one, other))
+    interval = float(np.median(np.diff(stamps))) if stamps is not None and len(stamps) > 1 else 0
+    if (
+        stamps is not None
+        and later is not None
+        and 0 < later[0] - stamps[-1] <= _GAP_FRAMES * interval
+    ):
+        return _same_day(one, other)
+    interval, named = interval or one.cycle_s or 0, _by_convention(one, other.path)
+    if one.started is None or other.started is None or one.started == other.started or not interval:
+        return named and _counts_on(one.path, other.path)
+    gap = (other.started - one.started).total_seconds() - interval * (one.count("T") - 1)
+    coarse_s = 0 if one.started.microsecond or other.started.microsecond else 1
+    # A clock of whole seconds cannot tell a continuation from a quick new start.
+    return abs(gap) <= _SAVING_S if named else not coarse_s and 0 < gap <= _GAP_FRAMES * interval
+
+
+def _same_day(one: Source, other: Source) -> bool:
+    return not (one.started and other.started and abs(other.started - one.started).days)
+
+
+def _counts_on(one: Path, other: Path) -> bool:
+    """Whether no file is missing between them. The first of a run has no number."""
+    marks = (_METAMORPH.search(own.stem) or _SOLIS.search(own.stem) for own in (one, other))
+    first, second = (int(re.sub(r"\D", "", mark[0])) if mark else None for mark in marks)
+    return second in (1, 2) if first is None else second == first + 1
+
+
+def _stamps(source: Source) -> Array | None:
+    """Of its first channel, in seconds of its own clock, if they run on."""
+    planes = _time_first(source).reshape(source.count("T"), -1)[:, 0]
+    stamps = None if source.stamps is None or planes.min() < 0 else source.stamps(planes)
+    return stamps if stamps is not None and np.all(np.diff(stamps, prepend=-np.inf) > 0) else None
+
+
+def _time_first(source: Source) -> Array:
+    if "T" not in source.axes:
+        return source.planes[None]
+    return np.moveaxis(source.planes, source.axes.index("T"), 0)
+
+
+def _joined(parts: list[Source]) -> Source:
+    first, counts = parts[0], [int(part.planes.max()) + 1 for part in parts]
+    offsets = np.cumsum([0, *counts[:-1]])
+    planes = [
+        np.where(own < 0, -1, own + offset).reshape(-1, *_time_first(first).shape[1:])
+        for own, offset in zip(map(_time_first, parts), offsets, strict=True)
+    ]
+    stamps = np.full(sum(counts), np.nan)
+    for part, offset, count in zip(parts, offsets, counts, strict=True):
+        if part.stamps is not None:
+            own = part.stamps(np.arange(count))
+            if offset and own[0] < stamps[offset - 1] and first.started and part.started:
+                own = own - own[0] + stamps[0] + (part.started - first.started).total_seconds()
+            stamps[offset : offset + count] = own
+    names = ", ".join(part.path.name for part in parts[1:])
+    return replace(
+        first,
+        axes="T" + first.axes.replace("T", ""),
+        planes=np.concatenate(planes),
+        read=in_turn([part.read for part in parts], counts),
+        files=tuple(part.path for part in parts),
+        stamps=lambda wanted: stamps[wanted],
+        facts=(f"It goes on in {names}, and they were joined.",),
+    )

@@ -1,0 +1,172 @@
+"""Micro-Manager's stack files and NDTiff, and the records beside its single frames.
+
+tifffile finds a set's other files by the prefix that they were written under, as a glob. That
+fails once they are renamed or lie in a folder with brackets, so the sets are gathered here.
+"""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tifffile import TiffFile, read_micromanager_metadata
+
+from pipette_ca.arrays import Array
+from pipette_ca.io.formats.tiff_layout import all_pages, source_of
+from pipette_ca.io.formats.tiff_planes import chain_is_whole, from_pages, in_turn
+from pipette_ca.io.names import is_litter, natural_order
+from pipette_ca.io.source import Source, check_size, damaged
+from pipette_ca.io.text import read_text
+from pipette_ca.io.units import moment, pixel_size
+
+Record = dict[str, Any]
+
+_RECORD_TAG = 51123
+_LARGEST_BYTES = 500_000_000
+_PART = re.compile(r"(_MMStack.*|_NDTiffStack.*|_\d+)?(\.ome)?\.tiff?$", re.I)
+_IDENTITIES = ("UUID", "StartTime", "DateAndTime")
+# In the order of the index that a stack file holds.
+_AXES, _PLANNED = "CZTP", ("Channels", "Slices", "Frames", "Positions")
+_RECORD_KEYS = ("ChannelIndex", "SliceIndex", "FrameIndex", "PositionIndex")
+_NDTIFF_AXES = ("channel", "z", "time")
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """One file of a set. ``places`` holds each page's label on each of the axes."""
+
+    path: Path
+    pages: list[Any]
+    records: list[Record]
+    places: list[tuple[Any, ...]]
+
+
+def open_micro_manager(path: Path, tif: TiffFile) -> Source:
+    summary, parts = _summary(path), [_part(path, tif)]
+    for file in _siblings(path, summary):
+        with TiffFile(file) as other:
+            if not chain_is_whole(file, other):
+                raise damaged(file, f"its pages break off after {len(other.pages)}")
+            own = _part(file, other)
+        # A second run with the same settings repeats the first one's places.
+        if not any(set(own.places) & set(part.places) for part in parts):
+            parts.append(own)
+    parts.sort(key=lambda part: natural_order(part.path))
+    records = [record for part in parts for record in part.records]
+    grid = _grid(path, [place for part in parts for place in part.places], summary)
+    read = in_turn([from_pages(part.path, part.pages) for part in parts], _counts(parts))
+    format = "NDTiff" if tif.is_ndtiff else "Micro-Manager TIFF"
+    source = source_of(path, format, tif.pages.first, _AXES, grid, read)
+    files = tuple(dict.fromkeys([path, *(part.path for part in parts)]))
+    return with_records(replace(source, files=files), records, tif.pages.first.samplesperpixel)
+
+
+def _counts(parts: Sequence[_Part]) -> list[int]:
+    return [len(part.pages) * part.pages[0].samplesperpixel for part in parts]
+
+
+def _header(path: Path, key: str) -> Any:
+    with path.open("rb") as file, suppress(Exception):  # whatever another kind of TIFF holds there
+        return read_micromanager_metadata(file, keys={key}).get(key)
+
+
+def _summary(path: Path) -> Record:
+    summary = _header(path, "Summary")
+    return summary if isinstance(summary, dict) else {}
+
+
+def _siblings(path: Path, summary: Record) -> list[Path]:
+    """Files with the same summary. Unless that names the run, their names must agree too."""
+    named, stem = any(key in summary for key in _IDENTITIES), _PART.sub("", path.name)
+    return [
+        file
+        for file in (sorted(path.parent.iterdir()) if summary else ())
+        if file.suffix.lower() in (".tif", ".tiff") and file.name != path.name
+        if not is_litter(file) and (named or _PART.sub("", file.name) == stem)
+        if _summary(file) == summary
+    ]
+
+
+def _part(path: Path, tif: TiffFile) -> _Part:
+    pages = all_pages(path, tif)
+    values = (page.aspage().tags.valueof(_RECORD_TAG) for page in pages)
+    records = [own if isinstance(own, dict) else {} for own in values]
+    index = _header(path, "IndexMap")
+    listed = {} if index is None else {row[4]: tuple(row[:4]) for row in index.tolist()}
+    places = [
+        listed.get(page.offset) or _place(record)
+        for page, record in zip(pages, records, strict=True)
+    ]
+    if len(set(places)) < len(places):  # as in a stream, whose pages do not count time
+        seen: dict[tuple[Any, ...], int] = {}
+        for k, (channel, z, _, position) in enumerate(places):
+            seen[channel, z, position] = time = seen.get((channel, z, position), -1) + 1
+            places[k] = channel, z, time, position
+    return _Part(path, pages, [_essentials(own) for own in records], places)
+
+
+def _place(record: Record) -> tuple[Any, ...]:
+    if not isinstance(axes := record.get("Axes"), dict):
+        return tuple(int(record.get(key, 0)) for key in _RECORD_KEYS)
+    others = [str(axes[name]) for name in sorted(axes) if name not in _NDTIFF_AXES]
+    return *(axes.get(name, 0) for name in _NDTIFF_AXES), " ".join(others)
+
+
+def _essentials(record: Record) -> Record:
+    keys = ("ElapsedTime-ms", "ReceivedTime", "Time", "PixelSizeUm", "PixelSize_um")
+    return {key: record[key] for key in keys if key in record}
+
+
+def _grid(path: Path, places: Sequence[tuple[Any, ...]], summary: Record) -> Array:
+    """The number of the page at each place, and −1 where the run did not come."""
+    index = []
+    for axis, labels in zip(_AXES, zip(*places, strict=True), strict=True):
+        counted = all(isinstance(label, int) for label in labels)
+        order = sorted(set(labels)) if counted else list(dict.fromkeys(labels))
+        numbers = {label: label if axis == "T" and counted else k for k, label in enumerate(order)}
+        index.append([numbers[label] for label in labels])
+    shape = [max(own) + 1 for own in index]
+    shape[2] = max(shape[2], int(summary.get(_PLANNED[2], 1)))
+    check_size(path, (1, 1), int(np.prod(shape, dtype=float)))
+    grid = np.full(shape, -1)
+    grid[tuple(index)] = np.arange(len(places))
+    return grid
+
+
+def with_records(source: Source, records: Sequence[Record], planes_each: int) -> Source:
+    """Each image has its own record, with the time at which it was really taken."""
+    first = records[0]
+    started = moment(first.get("ReceivedTime", first.get("Time")))
+    source = replace(source, started=started or source.started)
+    if size := float(first.get("PixelSizeUm") or first.get("PixelSize_um") or 0):
+        calibration = pixel_size(size, None, "um", "Micro-Manager's calibration")
+        source = replace(source, pixel_size=calibration)
+    if "ElapsedTime-ms" not in first:
+        return source
+    stamps = np.array([float(own.get("ElapsedTime-ms", np.nan)) / 1000 for own in records])
+    return replace(source, stamps=lambda planes: stamps[planes // planes_each])
+
+
+def records_beside(files: Sequence[Path]) -> list[Record] | None:
+    """Of single frames, from the metadata.txt in their folder, which a stopped run leaves open."""
+    path = files[0].parent / "metadata.txt"
+    if not path.is_file():
+        return None
+    text, decoder, found = read_text(path, _LARGEST_BYTES), json.JSONDecoder(), {}
+    for key in re.finditer(r'"(?:Metadata|FrameKey)-([^"]*)"\s*:\s*(?=\{)', text):
+        with suppress(ValueError):
+            record = decoder.raw_decode(text, key.end())[0]
+            name = re.split(r"[\\/]", str(record.get("FileName", key[1])))[-1]
+            found[name] = _essentials(record)
+    # Renaming changes what stands before the numbers.
+    by_numbers = {tuple(re.findall(r"\d+", name)): record for name, record in found.items()}
+    length = len(next(iter(by_numbers), ()))
+    records = [
+        found.get(file.name) or by_numbers.get(tuple(re.findall(r"\d+", file.name)[-length:]), {})
+        for file in files
+    ]
+    return records if records[0] else None

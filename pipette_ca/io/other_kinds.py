@@ -1,0 +1,40 @@
+"""Files that look like recordings, but that no reader here opens."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+_THROUGH_FIJI = "Open it in Fiji (Plugins > Bio-Formats) and save it as TIFF."
+_LOSSY = "A video has lost the camera's counts. Save the original recording as TIFF."
+_PICTURES = "Save the original frames as TIFF, or convert these in Fiji (File > Import)."
+_ARRAY = "If it holds frames, save them as TIFF, or pass them to pipette_ca.analyze as an array."
+_CAMERAS = (
+    ".lsm .zvi .oib .oif .oir .vsi .ims .dcimg .cxd .his .spe .fits .fit .fts .dv .r3d .ics .lei "
+    ".xlef .lof .sld .sldy .mvd2 .seq .cine .pcoraw .b16 .rsh .dcm .nrrd .mrc .ser .isxd .sbx .zarr"
+)
+REMEDIES = {
+    **dict.fromkeys(_CAMERAS.split(), _THROUGH_FIJI),
+    **dict.fromkeys((".avi", ".mp4", ".mov", ".mkv", ".wmv", ".mpg"), _LOSSY),
+    **dict.fromkeys((".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".jp2"), _PICTURES),
+    **dict.fromkeys((".h5", ".hdf5", ".npy", ".npz", ".mat", ".nwb", ".raw"), _ARRAY),
+}
+_FEWEST_PICTURES = 8  # fewer are snapshots or figures
+
+
+def unread(files: Sequence[Path], read: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    """Among a folder's files, those that surely are unread recordings, and those that may be.
+
+    One that is named like a file that is ``read`` is likely its original, or a copy of it.
+    """
+    series = defaultdict(list)
+    for file in files:
+        if REMEDIES.get(file.suffix.lower()) is _PICTURES:
+            series[re.sub(r"\d+", "0", file.name)].append(file)
+    found = [own[0] for own in series.values() if len(own) >= _FEWEST_PICTURES]
+    found += [
+        file for file in files if REMEDIES.get(file.suffix.lower(), _PICTURES) is not _PICTURES
+    ]
+    stems = {file.stem.removesuffix(".ome") for file in read}
+    maybe = [own for own in found if own.stem in stems or REMEDIES[own.suffix.lower()] is _ARRAY]
+    return [file for file in found if file not in maybe], maybe

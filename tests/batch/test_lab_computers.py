@@ -1,0 +1,87 @@
+"""What a lab's folders and computers do to a run."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from builders import imagej
+from scenes import ROW
+
+from pipette_ca import PipetteError, analyze, analyze_folder, read_stack
+from pipette_ca.batch.discover import discover
+from pipette_ca.io.roi import line_to_bytes
+from pipette_ca.settings.options import overrides_from
+from pipette_ca.simulate.camera import record
+
+MOVIE = np.asarray(record(ROW, 0))
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "in").mkdir()
+    imagej(tmp_path / "in" / "=µ é_6nA.tif", MOVIE, 6.25, unit="um", finterval=0.1)
+    return tmp_path / "in"
+
+
+def test_recordings_of_other_kinds_are_named(tmp_path):
+    for name in ("a.oib", "b.avi", "c.mat", "photo.png", *(f"f{k}.png" for k in range(9))):
+        (tmp_path / name).write_bytes(b"x")
+    experiment = analyze_folder(tmp_path, jobs=1)
+    assert list(experiment) == ["a.oib", "b.avi", "f0.png"]
+    assert all("as TIFF" in own.message for own in experiment.summaries)
+    assert "c.mat was not read" in experiment.notes[0]
+
+
+def test_wavelengths_that_alternate_are_named_and_can_be_split(tmp_path):
+    both = np.stack([MOVIE, np.roll(MOVIE, 6, axis=2)], axis=1).reshape(-1, *MOVIE.shape[1:])
+    path = imagej(tmp_path / "a.tif", both, 6.25, unit="um", finterval=0.05)
+    with pytest.raises(PipetteError, match="--interleaved 2"):
+        analyze(path)
+    stack = read_stack(path, interleaved=2, channel=1)
+    assert np.array_equal(stack, MOVIE) and stack.frame_interval_s == 0.1
+
+
+@pytest.mark.parametrize(("size", "words"), [(16, "pixel pitch"), (160, "like nm")])
+def test_the_likely_mistake_behind_a_pixel_size_is_named(size, words):
+    with pytest.raises(PipetteError, match=words):
+        analyze(MOVIE, pixel_size_um=size)
+
+
+def test_a_relative_roi_reaches_a_worker_as_a_whole_path(folder, monkeypatch):
+    (folder.parent / "a.roi").write_bytes(line_to_bytes(np.array(ROW.line_px(15)), 5))
+    monkeypatch.chdir(folder.parent)
+    (job,) = discover([folder], None, overrides_from(roi="a.roi")).jobs
+    assert job.settings.scan.roi.is_absolute()
+
+
+def test_as_on_windows_with_a_figure_open_and_little_room_for_names(folder, monkeypatch):
+    out = folder.parent / "out"
+    analyze_folder(folder, out)
+    longest = max(len(str(path)) for path in out.rglob("*"))
+    replace, unlink = Path.replace, Path.unlink
+
+    def held(path):
+        if Path(path).name == "figure3.pdf":
+            raise PermissionError(13, "Permission denied")
+        assert len(str(path)) <= longest
+
+    monkeypatch.setattr(Path, "replace", lambda p, to: held(p) or held(to) or replace(p, to))
+    monkeypatch.setattr(Path, "unlink", lambda p, **k: held(p) or unlink(p, **k))
+    experiment = analyze_folder(folder, out, current_nA=9)
+    assert ["figure3.pdf" in own for own in experiment.unwritten] == [True]
+    assert (out / "report.html").exists() and (out / "figure3.svg").exists()
+    assert (out / "recordings.csv").read_bytes().startswith(b"recording,")
+    row = openpyxl.load_workbook(out / "results.xlsx")["recordings"][2]
+    assert (row[0].value, row[0].data_type, row[4].value) == ("=µ é_6nA.tif", "s", 9)
+
+
+def test_numba_needs_no_place_for_its_cache():
+    # Without its locators, Numba finds no folder for a cache.
+    code = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
+        "from pipette_ca.imaging import kernels"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
