@@ -52,10 +52,30 @@ FLAGS = {
     "excluded": "The sheet leaves this recording out of the law.",
 }
 
-#: Flags that describe the experiment, and cast no doubt on a result.
-ROUTINE = frozenset(
-    {"simulated", "uncalibrated", "dye_dims", "never_off", "no_current", "coarse_pixels"}
-)
+#: How much each asks for a look: at what is reported, at the result, or because it may be wrong.
+#: Flags that are not here describe the experiment, or a correction that is routine.
+_BY_WEIGHT = {
+    1: "saturated reference_shifted dark_frames already_on drift shaking jump crossed bleaching "
+    "debris dim shallow bent weak_bath frame_interval_assumed",
+    2: "no_rest not_stationary clipped tilt_suspected bath_at_edge no_bath_spot line_reversed "
+    "line_off_image missing_spots poor_fit fmax_patterned file_in_doubt no_current irregular",
+    3: "calibration_mismatch pixel_size_suspect several_responses second_candidate drawn_by_light "
+    "may_be_light may_be_aliased fit_failed no_covariance name_disagrees none",
+    4: "failed",
+}
+#: Of each flag, and of the patterns and the status that are no flags.
+WEIGHTS = {word: weight for weight, words in _BY_WEIGHT.items() for word in words.split()}
+#: From this weight on, a recording is listed as needing a look.
+NEEDS_A_LOOK = 2
+_OUTCOMES = {
+    "failed": "It could not be analysed.",
+    "none": "No responding pipette was found.",
+    "irregular": "The spots are uneven, so they have a mean gap but no spacing.",
+}
+
+
+def meaning(word: str) -> str:
+    return FLAGS.get(word) or _OUTCOMES.get(word, "")
 
 
 class Finding:

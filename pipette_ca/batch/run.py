@@ -68,8 +68,8 @@ class Run:
             if self.figures and not drawn:
                 from pipette_ca.report.files import write_figures
 
-                write_figures(out, experiment)
-                folder.note_figures(out, state)
+                write_figures(out, experiment, self.say)
+                folder.note_figures(out, "unfinished" if experiment.unwritten else state)
         return experiment
 
     def _work(

@@ -43,3 +43,8 @@ def to_calcium(f: ArrayLike, fmin: ArrayLike, fmax: ArrayLike, kd_uM: float = 17
         raise PipetteError("Fmin equals Fmax. Give the Ca-free and the Ca-saturated level.")
     bound = np.clip(occupancy(f, fmin, fmax), 0, _HIGHEST_OCCUPANCY)
     return kd_uM * bound / (1 - bound)
+
+
+def highest_uM(kd_uM: float) -> float:
+    """What a saturated dye reads as."""
+    return kd_uM * SATURATED_OCCUPANCY / (1 - SATURATED_OCCUPANCY)

@@ -121,9 +121,20 @@ def _summarise(experiment: "Experiment", out: Path, figures: bool) -> int:
 
 def figure(
     out: Annotated[Path, Argument(metavar="OUT", help="A folder that analyze wrote.")],
+    pipette: Annotated[str | None, Option(metavar="NAME", help="The one in A and B.")] = None,
+    currents: Annotated[
+        str | None, Option(metavar="6,8,12", help="Those in A and B, in nA.")
+    ] = None,
+    units: Annotated[str | None, Option(metavar="fluorescence|calcium", help="Of A and B.")] = None,
+    width_mm: Annotated[
+        float | None, Option(metavar="MM", help="By default 183; one column is 89.")
+    ] = None,
+    colormap: Annotated[str | None, Option(metavar="NAME", help="By default magma.")] = None,
+    reset: Annotated[bool, Option("--reset", help="Forget earlier choices.")] = False,
 ) -> None:
-    """Draw Figure 3 and the report again, from the results alone."""
+    """Draw Figure 3 and the report again, from the results alone. The choices are remembered."""
     from pipette_ca.report.files import redraw
 
-    redraw(out, say)
-    say(f"Wrote {out / 'figure3.png'}, its PDF and SVG, and report.html.")
+    given = {"pipette": pipette, "currents": currents, "units": units}
+    redraw(out, say, reset, **given, width_mm=width_mm, colormap=colormap)
+    say(f"Wrote {out / 'figure3.png'}, its PDF, SVG, legend and source data, and report.html.")

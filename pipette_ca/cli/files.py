@@ -100,7 +100,7 @@ def calcium(
     position: options.Position = None,
 ) -> None:
     """Convert every frame to [Ca], and write a TIFF in µM."""
-    from pipette_ca.results.stacks import in_calcium, write_derived
+    from pipette_ca.results.stacks import calcium_range_uM, in_calcium, write_derived
 
     recording = _open(
         file,
@@ -112,7 +112,9 @@ def calcium(
         position=position,
     )
     with progress_bar("Converting") as progress:
-        write_derived(out, in_calcium(recording), recording, progress)
+        response = recording.find_response()
+        stack = in_calcium(recording, response)
+        write_derived(out, stack, recording, progress, calcium_range_uM(stack, recording, response))
     say(f"Wrote {out}")
 
 

@@ -21,6 +21,8 @@ class Models(Finding):
     #: The change from rest at the interior's samples; NaN outside those that were fitted.
     curves: dict[str, Array]
     reduced_chi2: dict[str, float]
+    #: Of the last model fitted, over the error that each sample had in that fit.
+    residual_sd: Array
     #: The A of Eq. 8b that the spacing implies, with its 95 % interval.
     influx: tuple[float, ...]
 
@@ -38,16 +40,17 @@ def compare_models(scan: Interior, pattern: Pattern, medium: Medium) -> Models:
         fitted["free_spots"] = pattern.spots.curve, pattern.spots.free
     if pattern.fit is not None:
         fitted["eq8b"] = pattern.fit.curve, pattern.fit.free
-    curves, misfits = {}, {}
+    curves, misfits, residual_sd = {}, {}, np.full(len(scan.precise), np.nan)
     for name, (curve, free) in fitted.items():
         curves[name] = np.full(len(scan.precise), np.nan)
         curves[name][used] = curve
         curves[name] *= scan.sign * scan.ripple
         residual = profile.whiten(profile.y - curve)
+        residual_sd[used] = scan.sign * (profile.y - curve) / np.sqrt(profile.band[0])
         misfits[name] = float(residual @ residual) / max(1, len(profile) - free)
     spacing = pattern.spacing_um
     influx = tuple(
         influx_from_spacing(value, medium.space_constant_um, medium.mobility)
         for value in ((spacing.value, spacing.high, spacing.low) if spacing else ())
     )
-    return Models(curves, misfits, influx)
+    return Models(curves, misfits, residual_sd, influx)

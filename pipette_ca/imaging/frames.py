@@ -205,7 +205,7 @@ def clean_frames(
     band: Band,
     typical: Array,
     microscope: Microscope,
-    wanted: Scan,
+    wanted: Scan | None = None,
 ) -> Frames:
     """The frames near ``band``. ``typical`` is a whole mean frame under the current."""
     room = min(_MARGIN_UM * microscope.px_per_um, _WIDEST_MARGIN_PX)
@@ -217,7 +217,8 @@ def clean_frames(
     mend_pixels(image, hot)
     clear = band.width_px / 2 + min(_CLEAR_OF_PIPETTE_UM * microscope.px_per_um, 0.6 * margin)
     quiet = quiet_pixels(image, _distance_from(band, box) > clear)
-    region = wanted.background_px and _region(wanted.background_px, stack)
+    corners_px = wanted.background_px if wanted else None
+    region = corners_px and _region(corners_px, stack)
     return Frames(
         stack=stack,
         times_s=times_s,

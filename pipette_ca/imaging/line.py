@@ -12,8 +12,9 @@ from pipette_ca.errors import PipetteError
 
 _LONGEST_PX = 100_000
 _FEWEST_HAND_POINTS, _HAND_STEP_PX = 7, 16.0
-# A drawn line is smoothed over the longest of these that leaves it within a tremor of its points.
-_SMOOTHED_OVER_PX, _TREMOR_PX = (101, 51, 25, 11), 4.0
+# A drawn line is smoothed over the longest of these that leaves it within a tremor of its points,
+# and nowhere to one side of them for long.
+_SMOOTHED_OVER_PX, _TREMOR_PX, _BEND_PX = (101, 51, 25, 11), 4.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Line:
 
         A line of a few long segments keeps its corners.
         """
-        from scipy import signal
+        from scipy import ndimage, signal
 
         line = cls.through(points)
         if len(line.points) < _FEWEST_HAND_POINTS or np.median(np.diff(line._arc)) > _HAND_STEP_PX:
@@ -51,7 +52,8 @@ class Line:
             smooth = even
             for _ in range(2 * (size > 3)):
                 smooth = signal.savgol_filter(smooth, size, 2, axis=0)
-            if np.hypot(*(smooth - even).T).max() <= _TREMOR_PX:
+            bends = ndimage.gaussian_filter1d(smooth - even, length / 6, axis=0)
+            if np.hypot(*(smooth - even).T).max() <= _TREMOR_PX and np.abs(bends).max() <= _BEND_PX:
                 fade = np.linspace(1, 0, len(even))[
                     :, None
                 ]  # so that the tip stays where it was put

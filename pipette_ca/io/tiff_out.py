@@ -34,9 +34,12 @@ def write_stack(
     simulated: bool = False,
     compress: bool = False,
     derived: bool = False,
+    shown_up_to: float | None = None,
 ) -> None:
-    """Stream ``frames`` into an ImageJ time series."""
+    """Stream ``frames`` into an ImageJ time series, which opens scaled up to ``shown_up_to``."""
     metadata: dict[str, Any] = {"axes": "TYX"}
+    if shown_up_to:
+        metadata |= {"min": 0.0, "max": shown_up_to}
     if derived:
         metadata["derived"] = "pipette-ca"
     if pixel_size_um:

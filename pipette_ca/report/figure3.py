@@ -1,230 +1,273 @@
-"""Figure 3: kymographs (A), stationary scans (B) and the spacing law (C)."""
+"""Figure 3: kymographs (A), stationary scans (B) and the spacing law (C). Lengths here are mm."""
 
 import math
-import textwrap
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from pipette_ca.law.record import Law
 from pipette_ca.report import law_panels, panels
+from pipette_ca.report.selection import MOST_ROWS, TWO_COLUMNS_MM, Selection
 from pipette_ca.report.style import (
     DATA,
     FIT,
-    WIDTH_IN,
+    MM_PER_IN,
     StyledFigure,
     axes_at,
     shortened,
     styled,
     text_at,
 )
-from pipette_ca.results.experiment import Experiment
-from pipette_ca.results.result import Result, is_simulated
+from pipette_ca.results.result import Result
 
-MOST_PANELS = 12
-# Inches
-_LEFT, _RIGHT, _GAP = 0.52, 0.55, 0.36
-_LAW_HEIGHT = 1.85
+_TOP, _ROWS_MM, _TALLEST_ROW = 9.5, 102.0, 34.0
+# Room beside an axes for its numbers and label, for its numbers alone, and above it for its title.
+_LABELLED, _NUMBERED, _TITLE, _BELOW, _EDGE = 11.0, 7.0, 4.4, 8.0, 2.0
+_LAW_HEIGHT = 38.0
+_X_LABEL = "Distance from the tip (µm)"
 
-
-def examples(results: Sequence[Result]) -> list[Result]:
-    """A recording for each current, from as few pipettes as can be, chosen without its fit."""
-    drawable = [r for r in results if r.status == "ok" and len(r.scan)]
-    drawable = [r for r in drawable if not r.excluded] or drawable
-    known = [r for r in drawable if r.current_nA is not None]
-    if known:
-        coverage = Counter(name for name, _ in {(r.pipette, r.current_nA) for r in known})
-        by_current: dict[float, Result] = {}
-        for result in sorted(known, key=lambda r: (-coverage[r.pipette], r.pipette or "")):
-            by_current.setdefault(abs(result.current_nA or 0), result)
-        drawable = [by_current[current] for current in sorted(by_current)]
-    picks = np.linspace(0, len(drawable) - 1, min(len(drawable), MOST_PANELS)).round()
-    return [drawable[int(index)] for index in picks]
+Box = tuple[float, float, float, float]
 
 
-def draw_figure3(experiment: Experiment) -> Figure:
-    results = experiment.summaries
-    shown = [experiment[result.recording] for result in examples(results)]
+@dataclass(frozen=True)
+class _Grid:
+    """A row for each recording, in one column of panels or two, for A and again for B."""
+
+    count: int
+    width: float
+
+    @property
+    def columns(self) -> int:
+        return math.ceil(self.count / MOST_ROWS)
+
+    @property
+    def rows(self) -> int:
+        return math.ceil(self.count / self.columns)
+
+    @property
+    def pitch(self) -> float:
+        return min(_TALLEST_ROW, _ROWS_MM / self.rows)
+
+    @property
+    def roomy(self) -> bool:
+        """Whether the image has room beside its scan. Otherwise it lies above it."""
+        return self.columns == 1 and self.width >= TWO_COLUMNS_MM
+
+    @property
+    def panel(self) -> float:
+        gaps = 2 * _LABELLED + _EDGE + (5 if self.roomy else 2 * (self.columns - 1) * _NUMBERED)
+        return (self.width - gaps) / (3 if self.roomy else 2 * self.columns)
+
+    @property
+    def left_of_b(self) -> float:
+        return (
+            _LABELLED
+            + self.columns * (self.panel + _NUMBERED)
+            - _NUMBERED
+            + (5 if self.roomy else _LABELLED)
+        )
+
+    def boxes(self, index: int) -> tuple[Box, Box, Box]:
+        """Of the kymograph, the image and the scan."""
+        column, row = divmod(index, self.rows)
+        top, height = _TOP + row * self.pitch + _TITLE - 1, self.pitch - _TITLE
+        aside, b = column * (self.panel + _NUMBERED), self.left_of_b
+        kymograph = (_LABELLED + aside, top, self.panel, height)
+        if self.roomy:
+            return (
+                kymograph,
+                (b, top, self.panel, height),
+                (b + self.panel + _LABELLED, top, self.panel, height),
+            )
+        strip = min(0.3 * height, 0.16 * self.panel)
+        return (
+            kymograph,
+            (b + aside, top, self.panel, strip),
+            (b + aside, top + strip, self.panel, height - strip),
+        )
+
+
+def draw_figure3(selection: Selection) -> Figure:
+    width, grid = (
+        selection.choices.width_mm,
+        _Grid(len(selection.shown), selection.choices.width_mm),
+    )
+    top_c = _TOP + grid.rows * grid.pitch + _BELOW + 3 if selection.shown else _TOP
     with styled():
-        return _draw(shown, results, experiment.law)
-
-
-def _draw(shown: Sequence[Result], results: Sequence[Result], law: Law) -> Figure:
-    rows = math.ceil(len(shown) / 4)
-    columns = math.ceil(len(shown) / rows) if shown else 1
-    width = (WIDTH_IN - _LEFT - _RIGHT - (columns - 1) * _GAP) / columns
-    tall = {1: 1.25, 2: 0.8}.get(rows, 0.58)
-    side_by_side = len(shown) == 1
-    if side_by_side:
-        width, tall = 2.45, 1.6
-    inset = min(0.18 * width, 0.4)
-    pitch_a, pitch_b = tall + 0.36, tall + 0.36 + (0 if side_by_side else inset)
-    top_a = 0.42
-    top_b = top_a if side_by_side else top_a + rows * pitch_a + 0.36
-    top_c = top_b + rows * pitch_b + 0.28 if shown else top_a
-    figure = StyledFigure((WIDTH_IN, top_c + _LAW_HEIGHT + 0.72))
-    left_b = 4.25 if side_by_side else _LEFT
-    common = _common_range(shown)
-    pipettes = len({result.pipette for result in shown})
-    for index, result in enumerate(shown):
-        row, column = divmod(index, columns)
-        offset, title = column * (width + _GAP), _title(result, pipettes > 1, width)
-        lowest = index + columns >= len(shown)
-        a = axes_at(figure, _LEFT + offset, top_a + row * pitch_a, width, tall)
-        strip = axes_at(figure, left_b + offset, top_b + row * pitch_b, width, inset)
-        b = axes_at(
-            figure,
-            left_b + offset,
-            top_b + row * pitch_b + inset + 0.02,
-            width,
-            pitch_b - 0.38 - inset,
-        )
-        _draw_example(a, strip, b, result, title, width, common or panels.extent_um(result))
-        if column == 0:
-            a.set_ylabel("Time (s)")
-            b.set_ylabel(panels.response_label(result))
-        if lowest:
-            a.set_xlabel("Distance from the tip (µm)")
-            b.set_xlabel("Distance from the tip (µm)")
-    if shown:
-        bar_left = _LEFT + columns * (width + _GAP) - _GAP + 0.08
-        bar = figure.colorbar(
-            figure.axes[0].images[0], axes_at(figure, bar_left, top_a, 0.07, tall)
-        )
-        bar.set_label("ΔF / max")
-        bar.set_ticks([0, 0.5, 1])
-        _letter(figure, "A", _LEFT, top_a)
-        _letter(figure, "B", left_b, top_b)
-        if any(result.spacing_um for result in shown):
-            _scan_legend(figure, top_b - 0.3)
-    _draw_law(figure, top_c, results, law)
-    if is_simulated(results):
-        text_at(figure, _LEFT, 0.06, "SIMULATED DATA", color=FIT, fontweight="bold")
+        figure = StyledFigure((width / MM_PER_IN, (top_c + _LAW_HEIGHT + _BELOW + 0.5) / MM_PER_IN))
+        if selection.shown:
+            _draw_examples(figure, grid, selection)
+        _draw_law(figure, top_c, selection)
+        if selection.simulated:
+            top = top_c - 3.6 if selection.shown else 1
+            _text(
+                figure,
+                width - _EDGE,
+                top,
+                "SIMULATED DATA",
+                fontweight="bold",
+                ha="right",
+                fontsize=6,
+            )
     return figure
 
 
-def _common_range(shown: Sequence[Result]) -> tuple[float, float] | None:
-    """One range of positions, so that spacings compare by eye; None if the scans are too unlike."""
-    if not shown:
-        return None
+def _axes(figure: Figure, box: Box) -> Axes:
+    return axes_at(figure, *(own / MM_PER_IN for own in box))
+
+
+def _text(figure: Figure, left: float, top: float, text: str, **style: object) -> None:
+    text_at(figure, left / MM_PER_IN, top / MM_PER_IN, text, **style)
+
+
+def _draw_examples(figure: Figure, grid: _Grid, selection: Selection) -> None:
+    shown, calcium = selection.shown, selection.calcium
+    colours = panels.colour_map(selection.choices.colormap, calcium)
+    top = panels.calcium_top_uM([rows for rows, _ in selection.kymographs]) if calcium else 1.0
+    limits = _common_range(shown)
+    for index, (result, kymograph) in enumerate(zip(shown, selection.kymographs, strict=True)):
+        boxes = grid.boxes(index)
+        a, image, b = (_axes(figure, box) for box in boxes)
+        drawn = panels.draw_kymograph(a, *kymograph, colours, top)
+        _draw_image(image, boxes[1], result, selection.choices.colormap, limits, index == 0)
+        (panels.draw_calcium if calcium else panels.draw_scan)(b, result)
+        title, above = _title(result, round(grid.panel / 1.4)), boxes[0][1] - 2.7
+        _text(figure, boxes[0][0], above, title, fontsize=6.5)
+        if result.current_nA is not None:
+            _text(figure, boxes[1][0], above, title, fontsize=6.5)
+        _text(
+            figure,
+            boxes[2][0] + grid.panel,
+            above + 0.2,
+            _measure(result),
+            ha="right",
+            fontsize=5.5,
+        )
+        lowest = index % grid.rows == grid.rows - 1 or index == len(shown) - 1
+        for axes, box in ((a, boxes[0]), (b, boxes[2])):
+            axes.set(xlim=limits, xlabel=_X_LABEL if lowest else "")
+            axes.xaxis.set_major_locator(MaxNLocator(4 if lowest else 1, steps=[1, 2, 5, 10]))
+            axes.set_xticks([t for t in axes.get_xticks() if limits[0] <= t <= limits[1]] * lowest)
+            _few_ticks(axes, box[3], single=axes is a and len(kymograph[0]) == 1)
+    middle = _TOP + grid.rows * grid.pitch / 2 + 1
+    label = "[Ca] (µM)" if calcium else panels.response_label(shown[0])
+    for left, text in ((_LABELLED, "Time (s)"), (grid.boxes(0)[2][0], label)):
+        place = ((left - 9.3) / grid.width, 1 - middle / MM_PER_IN / figure.get_figheight())
+        figure.text(*place, text, rotation=90, va="center")
+    bar = figure.colorbar(
+        drawn, _axes(figure, (_LABELLED + 14, 2, 16, 1.8)), orientation="horizontal"
+    )
+    bar.set_ticks([0, top], labels=["0", f"{top:g}"], fontsize=6)
+    _text(
+        figure,
+        _LABELLED + 12.5,
+        1.8,
+        "[Ca] (µM)" if calcium else "ΔF (scaled)",
+        ha="right",
+        fontsize=6,
+    )
+    _letter(figure, "A", 1, 1.5)
+    _letter(figure, "B", grid.left_of_b - (4 if grid.roomy else 9), 1.5)
+    _scan_legend(figure, selection, grid.width)
+
+
+def _few_ticks(axes: Axes, height: float, single: bool) -> None:
+    low, high = sorted(axes.get_ylim())
+    ticks = MaxNLocator(max(2, min(4, int(height / 5))), steps=[1, 2, 5, 10]).tick_values(low, high)
+    ticks = [0] if single else [own for own in ticks if low <= own <= high]
+    axes.set_yticks(ticks, [f"{own:g}".replace("-", "−") for own in ticks])
+    axes.tick_params(labelsize=6)
+
+
+def _common_range(shown: Sequence[Result]) -> tuple[float, float]:
+    """One range of positions, so that spacings compare by eye."""
     lefts, rights = np.transpose([panels.extent_um(result) for result in shown])
     needed = [r.spots["position_um"].max() + (r.spacing_um or 1) / 2 for r in shown if len(r.spots)]
-    if rights.max() > 2 * rights.min():
-        return None
-    return float(np.median(lefts)), max([float(rights.min()), *needed])
+    return float(lefts.max() if lefts.max() < 0 else lefts.min()), max(
+        [float(rights.min()), *needed]
+    )
 
 
-def _title(result: Result, with_pipette: bool, width_in: float) -> str:
-    letters = round(15 * width_in)
+def _title(result: Result, letters: int) -> str:
     if result.current_nA is None:
         return shortened(result.recording, letters)
-    current = f"{result.current_nA:g} nA".replace("-", "−")
-    return f"{current}, {shortened(result.pipette or '', letters - 8)}" if with_pipette else current
+    return f"{result.current_nA:g} nA".replace("-", "−")
 
 
-def _draw_example(
-    a: Axes,
-    strip: Axes,
-    b: Axes,
-    result: Result,
-    title: str,
-    width: float,
-    limits: tuple[float, float],
+def _measure(result: Result) -> str:
+    if result.spacing_um is None and result.mean_gap_um is not None:
+        return f"gaps {result.mean_gap_um:.2f} ± {result.gap_sd_um:.2f} µm"
+    return panels.spacing_text(result)
+
+
+def _draw_image(
+    axes: Axes, box: Box, result: Result, colormap: str, limits: tuple[float, float], with_bar: bool
 ) -> None:
-    pictures = result.pictures
-    assert pictures is not None and pictures.inset is not None
-    panels.draw_kymograph(a, result, pictures)
-    a.set_title(title)
-    strip.set_title(title)
-    if len(pictures.times_s) == 1:
-        a.set_yticks([0])
-    else:
-        a.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=2))
-    left, right = panels.extent_um(result)
-    half = len(pictures.inset) * (result.pixel_size_um or 1) / 2
-    image = panels.normalised(panels.upright(result) * pictures.inset)
-    strip.imshow(
-        image,
-        cmap=panels.COLOUR_MAP,
-        norm=panels.colour_scale(),
-        extent=(left, right, half, -half),
-        aspect="auto",
-    )
-    # The same µm per inch both ways, and the same positions as the scan below.
-    box = strip.get_position().transformed(strip.figure.transSubfigure)
-    length = limits[1] - limits[0]
-    reach = length * box.height / box.width / 2
-    strip.set(xlim=limits, ylim=(reach, -reach))
-    strip.set_axis_off()
-    _scale_bar(strip, length, min(reach, half), min(right, limits[1]))
-    panels.draw_scan(b, result)
-    b.text(
-        1,
-        0.98,
-        panels.spacing_text(result),
-        ha="right",
-        va="top",
-        fontsize=6,
-        transform=b.transAxes,
-    )
-    low, high = b.get_ylim()
-    b.set_ylim(low, high + 0.08 * (high - low))
-    b.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-    for axes in (a, b):
-        axes.set_xlim(limits)
-        axes.xaxis.set_major_locator(MaxNLocator(max(4, round(2.5 * width)), steps=[1, 2, 5, 10]))
-
-
-def _scale_bar(strip: Axes, length_um: float, half_um: float, right_um: float) -> None:
-    decade = 10 ** math.floor(math.log10(length_um / 6))
-    bar = decade * max(step for step in (1, 2, 5) if step * decade <= length_um / 6)
-    end = right_um - 0.03 * length_um
-    height = 0.7 * half_um
-    strip.plot([end - bar, end], [height] * 2, color="white", linewidth=1.2, solid_capstyle="butt")
-    left = end - bar - 0.015 * length_um
-    strip.text(left, height, f"{bar:g} µm", color="white", fontsize=5, ha="right", va="center")
+    """At the same µm per mm both ways, and at the scan's positions."""
+    assert result.pictures is not None and result.pictures.inset is not None
+    inset, (left, right) = result.pictures.inset, panels.extent_um(result)
+    half, length = len(inset) * (result.pixel_size_um or 1) / 2, limits[1] - limits[0]
+    image = panels.normalised(panels.upright(result) * inset, panels.past_bath(result))
+    panels.draw_kymograph(axes, image, (left, right, half, -half), panels.colour_map(colormap))
+    reach = length * box[3] / box[2] / 2
+    axes.set(xlim=limits, ylim=(reach, -reach))
+    axes.set_axis_off()
+    if with_bar:
+        decade = 10 ** math.floor(math.log10(length / 6))
+        bar = decade * max(step for step in (1, 2, 5) if step * decade <= length / 6)
+        end, height = min(right, limits[1]) - 0.03 * length, 0.45 * min(reach, half)
+        ink = "white" if np.mean(panels.colour_map(colormap)(0.0)[:3]) < 0.5 else "black"
+        axes.plot([end - bar, end], [height] * 2, color=ink, linewidth=1.2, solid_capstyle="butt")
+        axes.text(
+            end - bar - 0.015 * length,
+            height,
+            f"{bar:g} µm",
+            color=ink,
+            fontsize=5,
+            ha="right",
+            va="center",
+        )
 
 
 def _letter(figure: Figure, letter: str, left: float, top: float) -> None:
-    text_at(figure, left - 0.46, top - 0.22, letter, fontsize=11, fontweight="bold")
+    _text(figure, left, top, letter, fontsize=7, fontweight="bold")
 
 
-def _scan_legend(figure: Figure, top: float) -> None:
-    handles = [
-        Line2D([], [], color=DATA, linewidth=1.3, label="Scan"),
-        Line2D([], [], color=FIT, linewidth=0.7, label="Eq. 8b"),
-        Line2D(
-            [], [], color=FIT, marker="v", markersize=3, mew=0, linestyle="", label="Its maxima"
-        ),
-    ]
-    corner = (1 - _RIGHT / WIDTH_IN, 1 - top / figure.get_size_inches()[1])
-    figure.legend(
-        handles=handles,
-        loc="upper right",
-        bbox_to_anchor=corner,
-        ncols=3,
-        borderaxespad=0,
-        borderpad=0,
-    )
+def _scan_legend(figure: Figure, selection: Selection, width: float) -> None:
+    handles: list[Line2D | Patch] = []
+    if selection.calcium:
+        handles = [
+            Patch(color=panels.SATURATED, label="Saturated"),
+            Patch(color="0.9", label="Unreadable"),
+        ]
+    elif any(result.spacing_um for result in selection.shown):
+        handles = [
+            Line2D([], [], color=DATA, linewidth=1.3, label="Scan"),
+            Line2D([], [], color=FIT, linewidth=0.7, label="Eq. 8b"),
+            Line2D(
+                [], [], color=FIT, marker="v", markersize=3, mew=0, linestyle="", label="Maxima"
+            ),
+        ]
+    if handles:
+        corner = (1 - _EDGE / width, 1 - 1.5 / MM_PER_IN / figure.get_figheight())
+        figure.legend(
+            handles=handles, loc="upper right", bbox_to_anchor=corner, ncols=3, fontsize=6,
+            borderaxespad=0, borderpad=0, handlelength=1.2, handletextpad=0.4, columnspacing=0.8,
+        )  # fmt: skip
 
 
-def _draw_law(figure: Figure, top: float, results: Sequence[Result], law: Law) -> None:
-    _letter(figure, "C", _LEFT, top + 0.08)
-    law_panels.draw_against_current(
-        axes_at(figure, _LEFT, top, 3.0, _LAW_HEIGHT),
-        law,
-        any(r.current_nA is not None for r in results),
-    )
-    verdict = law.reason.replace(" -", " −")
-    if law.threshold_law is None:
-        text_at(figure, 4.1, top + 0.6, textwrap.fill(verdict, 50), color="0.25", linespacing=1.4)
-        return
-    law_panels.draw_exponent(axes_at(figure, 4.2, top, 2.45, _LAW_HEIGHT), law, law.threshold_law)
-    count = f"{len(law.points)} periodic recordings; pipettes: {len(law.threshold_law.scales_um)}."
-    caption = textwrap.fill(f"{verdict} Left: mean ± SD over recordings. {count}", 128)
-    text_at(figure, _LEFT, top + _LAW_HEIGHT + 0.4, caption, color="0.25", fontsize=6.5)
+def _draw_law(figure: Figure, top: float, selection: Selection) -> None:
+    width, fit = selection.choices.width_mm, selection.fit
+    panel = (width - 2 * _LABELLED - 2 * _EDGE) / 2
+    _letter(figure, "C", 1, top - 2.5)
+    alone = max(panel, min(width - _LABELLED - _EDGE, 80))
+    left = _axes(figure, (_LABELLED, top, panel if fit else alone, _LAW_HEIGHT))
+    law_panels.draw_against_current(left, selection, narrow=bool(fit) and panel < 55)
+    if fit is not None:
+        right = _axes(figure, (2 * _LABELLED + _EDGE + panel, top, panel, _LAW_HEIGHT))
+        law_panels.draw_exponent(right, selection.points, fit, narrow=panel < 55)

@@ -2,17 +2,52 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.atomic import write_text
+from pipette_ca.report.figure3 import draw_figure3
+from pipette_ca.report.legend import legend_text, source_data
 from pipette_ca.report.overview import overview_png
-from pipette_ca.report.page import write_report
-from pipette_ca.report.style import save
+from pipette_ca.report.page import report_html
+from pipette_ca.report.selection import CHOICES_FILE, Choices, Selection, select
+from pipette_ca.report.style import rendered
 from pipette_ca.results import folder, store
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.result import Result
-from pipette_ca.results.run_files import load_results, read_run
+from pipette_ca.results.run_files import load_results, read_run, write_if_free
+from pipette_ca.results.text import to_json
 
 
-def write_figures(out: Path, experiment: Experiment) -> None:
+def write_figures(out: Path, experiment: Experiment, say: Callable[[str], None]) -> None:
+    """With the choices that ``figure`` was last given, as far as they still can be met."""
+    choices = Choices.remembered(out)
+    try:
+        selection = select(experiment, choices)
+    except PipetteError as error:
+        say(f"Note: Figure 3 shows the default recordings, not the chosen ones. {error}")
+        selection = select(
+            experiment, Choices(width_mm=choices.width_mm, colormap=choices.colormap)
+        )
+    _write(out, experiment, selection)
+
+
+def redraw(out: Path, say: Callable[[str], None], reset: bool = False, **given: Any) -> None:
+    """From the results alone. ``given`` are fields of ``Choices``."""
+    read_run(out)  # so that a wrong folder is refused before anything is written into it
+    with folder.writing(out, say):
+        choices = (Choices() if reset else Choices.remembered(out)).updated(**given)
+        experiment = load_results(out)
+        selection = select(experiment, choices)
+        if choices != Choices.remembered(out):
+            write_text(out / CHOICES_FILE, to_json(choices.to_json()))
+        _write(out, experiment, selection)
+        folder.note_figures(out, "redrawn")
+    if experiment.unwritten:
+        raise PipetteError(" ".join(experiment.unwritten))
+
+
+def _write(out: Path, experiment: Experiment, selection: Selection) -> None:
     def overview(result: Result) -> bytes | None:
         """A result that was made without figures gets its overview now."""
         png = store.stored_overview(out, result.recording)
@@ -21,13 +56,10 @@ def write_figures(out: Path, experiment: Experiment) -> None:
             store.add_overview(out, result.recording, png)
         return png
 
-    save(experiment.figure3(), out / "figure3")
-    write_report(out, experiment, overview)
-
-
-def redraw(out: Path, say: Callable[[str], None]) -> None:
-    """From the results alone."""
-    read_run(out)  # so that a wrong folder is refused before anything is written into it
-    with folder.writing(out, say):
-        write_figures(out, load_results(out))
-        folder.note_figures(out, "redrawn")
+    figure, legend = draw_figure3(selection), legend_text(selection)
+    files = {f"figure3{suffix}": rendered(figure, suffix) for suffix in (".png", ".pdf", ".svg")}
+    files["figure3_legend.txt"] = legend.encode()
+    files["figure3_source_data.xlsx"] = source_data(selection)
+    files["report.html"] = report_html(experiment, files["figure3.png"], legend, overview)
+    for name, data in files.items():
+        write_if_free(out / name, data, experiment)

@@ -1,95 +1,128 @@
-"""Panel C: spacing and bath-spot width against current, and the test of the exponent."""
+"""Panel C: the gaps and the bath spot's width against current, and the test of the exponent."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from pipette_ca.law.power_fit import PowerFit
-from pipette_ca.law.record import Law
+from pipette_ca.law.units import Point
 from pipette_ca.law.verdict import THEORY_EXPONENT
-from pipette_ca.report.style import BATH, DATA, FAINT, FIT, SERIES, shortened
+from pipette_ca.report.selection import Selection
+from pipette_ca.report.style import BATH, DATA, FAINT, FIT, OTHER, SERIES, shortened
 
 _MOST_NAMED_PIPETTES = 6
+# Each series' label, marker, colour and filling.
+_LOOKS = {
+    "even rows": ("Gaps, even rows", "o", DATA, DATA),
+    "uneven rows": ("Gaps, uneven rows", "D", OTHER, "white"),
+    "bath spot": ("Bath spot's width", "o", BATH, "white"),
+}
+_LEGEND: dict[str, Any] = {
+    "borderaxespad": 0,
+    "labelspacing": 0.2,
+    "handlelength": 1.4,
+    "handletextpad": 0.5,
+    "borderpad": 0.1,
+}
 
 
-def draw_against_current(axes: Axes, law: Law, has_currents: bool) -> None:
-    """Means ± SD over recordings. A lone recording has no SD, and so no bar."""
+def draw_against_current(axes: Axes, selection: Selection, narrow: bool) -> None:
     axes.set(xlabel="Current (nA)", ylabel="Distance or width (µm)")
-    spacings = [(abs(p.current_nA), p.length_um) for p in law.points]
-    widths = [(abs(p.current_nA), p.length_um) for p in law.widths]
-    if not spacings and not widths:
-        why = (
-            "No spacing or width was measured"
-            if has_currents
-            else "No recording has a known current"
-        )
-        axes.text(0.5, 0.5, why, ha="center", color=FAINT, transform=axes.transAxes)
+    means = selection.means
+    if means.empty:
+        known = any(own.current_nA is not None for own in selection.results)
+        why = "Nothing measured" if known else "No known current"
+        axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return
-    if (fit := law.threshold_law) is not None:
+    if (fit := selection.fit) is not None:
         current, middle, low, high = fit.curve.T
         axes.fill_between(current, low, high, color=FIT, alpha=0.25, linewidth=0)
-        axes.plot(current, middle, color=FIT, label="λ = a (I − Ic)ⁿ, with 95 % band")
-    if law.bath_width_law is not None:
-        axes.plot(*law.bath_width_law.curve.T[:2], color=BATH, linewidth=0.6, linestyle=":")
-    _means(axes, spacings, DATA, DATA, "Distance between spots")
-    _means(axes, widths, BATH, "white", "Width of the bath spot")
-    currents, lengths = np.transpose(spacings + widths)
-    axes.set(xlim=(0, 1.08 * currents.max() or 1), ylim=(0, 1.4 * lengths.max()))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.legend(loc="upper right", borderaxespad=0, labelspacing=0.25)
+        axes.plot(current, middle, color=FIT, label="λ = a (I − Ic)ⁿ")
+    for series, (label, marker, edge, face) in _LOOKS.items():
+        own = means[means["series"] == series]
+        if len(own):
+            x, y, sd = own[["current_nA", "mean_um", "sd_um"]].to_numpy(float).T
+            axes.vlines(x, y - np.nan_to_num(sd), y + np.nan_to_num(sd), edge, linewidth=0.7)
+            axes.plot(
+                x, y, marker, color=edge, mfc=face, markersize=3, mew=0.7, label=label, zorder=4
+            )
+    tallest = (means["mean_um"] + means["sd_um"].fillna(0)).max()
+    axes.set(xlim=(0, 1.12 * means["current_nA"].max() or 1), ylim=(0, 1.45 * tallest))
+    _numbered(axes, MaxNLocator(4 if narrow else 6, steps=[1, 2, 5, 10]))
+    axes.legend(loc="upper right", fontsize=5 if narrow else 6, **_LEGEND)
 
 
-def _means(
-    axes: Axes, pairs: Iterable[tuple[float, float]], edge: str, face: str, label: str
-) -> None:
-    groups = defaultdict(list)
-    for current, length in pairs:
-        groups[current].append(length)
-    if not groups:
-        return
-    means = [np.mean(group) for group in groups.values()]
-    spreads = np.array([np.std(g, ddof=1) if len(g) > 1 else np.nan for g in groups.values()])
-    x = list(groups)
-    if np.isfinite(spreads).any():
-        axes.errorbar(
-            x, means, spreads, fmt="none", color=edge, linewidth=0.7, capsize=2, capthick=0.7
-        )
-    axes.plot(x, means, "o", color=edge, mfc=face, markersize=3.8, mew=0.8, label=label, zorder=4)
-
-
-def draw_exponent(axes: Axes, law: Law, fit: PowerFit) -> None:
-    """Every recording on logarithmic axes, on which the theory is a line of slope −1/2."""
-    threshold = fit.critical_current_nA.value if fit.critical_current_nA else 0.0
+def on_log_axes(points: Sequence[Point], fit: PowerFit) -> pd.DataFrame:
+    """Each recording above its pipette's threshold, and at the mean of the pipettes' scales."""
     mean_scale = np.exp(np.mean(np.log(list(fit.scales_um.values()))))
-    named = len(fit.scales_um) <= _MOST_NAMED_PIPETTES
-    for (name, scale), marker, colour in zip(
-        fit.scales_um.items(), cycle("os^Dv<>"), cycle(SERIES[:1] + SERIES[2:])
+    rows = [
+        (
+            own.recording,
+            own.pipette,
+            own.current_nA,
+            own.length_um,
+            abs(own.current_nA) - fit.thresholds_nA[own.pipette],
+            own.length_um * mean_scale / fit.scales_um[own.pipette],
+        )
+        for own in points
+    ]
+    columns = [
+        "recording",
+        "pipette",
+        "current_nA",
+        "spacing_um",
+        "above_threshold_nA",
+        "scaled_um",
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def draw_exponent(axes: Axes, points: Sequence[Point], fit: PowerFit, narrow: bool) -> None:
+    """On logarithmic axes, where the theory is a line of slope −1/2."""
+    table = on_log_axes(points, fit)
+    named = len(fit.scales_um) <= _MOST_NAMED_PIPETTES and not narrow
+    looks = zip(cycle("os^Dv<>"), cycle(SERIES[:1] + SERIES[2:]))
+    for (name, own), (marker, colour) in zip(
+        table.groupby("pipette", sort=False), looks, strict=False
     ):
-        own = np.array([(abs(p.current_nA), p.length_um) for p in law.points if p.pipette == name])
         # A legend skips a label that starts with an underscore.
-        label = shortened(name, 18).replace("_", "\u200b_", name.startswith("_")) if named else None
+        label = shortened(name, 18).replace("_", " _", name.startswith("_")) if named else None
         axes.plot(
-            own[:, 0] - threshold, own[:, 1] * mean_scale / scale, marker,
-            color=colour, mfc="none", markersize=3.5, mew=0.7, label=label, zorder=4,
+            own["above_threshold_nA"], own["scaled_um"], marker,
+            color=colour, mfc="none", markersize=3.2, mew=0.7, label=label, zorder=4,
         )  # fmt: skip
-    x, middle = fit.curve[:, 0] - threshold, fit.curve[:, 1]
-    axes.plot(x, middle, color=FIT, label=f"Fit, n = {fit.exponent.value:.2f}".replace("-", "−"))
-    centre = np.sqrt(x[0] * x[-1])
-    theory = np.sqrt(middle[0] * middle[-1]) * (x / centre) ** THEORY_EXPONENT
-    axes.plot(x, theory, color=FAINT, linestyle="--", linewidth=0.8, label="Theory, n = −1/2")
-    axes.set(xscale="log", yscale="log", ylabel="Distance, at the mean scale (µm)")
-    axes.set_xlabel(f"I − Ic (nA), with Ic = {threshold:.3g} nA")
+    x, y = (table[name].to_numpy(float) for name in ("above_threshold_nA", "scaled_um"))
+    ends, n = np.array([x.min() / 1.1, x.max() * 1.1]), fit.exponent
+    level, shares = np.exp(np.log(y).mean()), ends / np.exp(np.log(x).mean())
+    label = f"Fit, n = {n.value:.2f}" + ("\n" if narrow else " ") + f"({n.low:.2f} to {n.high:.2f})"
+    axes.plot(ends, level * shares**n.value, color=FIT, label=label.replace("-", "−"))
+    theory = level * shares**THEORY_EXPONENT
+    axes.plot(ends, theory, color=FAINT, linestyle="--", linewidth=0.8, label="Theory, n = −1/2")
+    axes.set(xscale="log", yscale="log", xlabel="I − Ic (nA)", ylabel="Scaled distance (µm)")
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high * (high / low) ** (0.3 if narrow else 0.1))
+    _numbered(axes, None, narrow)
+    axes.legend(loc="upper right", fontsize=5 if narrow else 6, **_LEGEND)
+
+
+def _numbered(axes: Axes, linear: MaxNLocator | None, narrow: bool = False) -> None:
+    axes.minorticks_off()
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
-        steps = (1, 1.5, 2, 3, 5, 7) if high / low < 6 else (1, 2, 5) if high / low < 300 else (1,)
-        axis.set_major_locator(LogLocator(subs=steps))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
-    axes.legend(loc="best", borderaxespad=0.2, labelspacing=0.25)
+        locator = linear or _log_locator(high / low * (1 + narrow * (axis is axes.xaxis)))
+        ticks = [own for own in locator.tick_values(low, high) if low <= own <= high]
+        axis.set_ticks(ticks, [f"{own:g}" for own in ticks], fontsize=6)
+
+
+def _log_locator(ratio: float) -> MaxNLocator | LogLocator:
+    if ratio < 2.5:
+        return MaxNLocator(4, steps=[1, 2, 5, 10])
+    return LogLocator(
+        subs=(1, 1.5, 2, 3, 5, 7) if ratio < 6 else (1, 2, 5) if ratio < 300 else (1,), numticks=99
+    )

@@ -29,7 +29,7 @@ def _value(result: Result, name: str) -> Any:
     return result.settings.get(name, {}).get("value")
 
 
-def _count(number: int, thing: str) -> str:
+def count(number: int, thing: str) -> str:
     return f"{number} {thing}{'s' * (number != 1)}"
 
 
@@ -38,15 +38,15 @@ def _span(values: Sequence[Any], unit: str) -> str:
     return f"{' to '.join(ends)} {unit}"
 
 
-def _varied(results: Sequence[Result], describe: Callable[[Result], str]) -> str:
+def varied(results: Sequence[Result], describe: Callable[[Result], str]) -> str:
     """One description, or each with the number of recordings that it holds for."""
     counts = Counter(map(describe, results))
     if len(counts) == 1:
         return next(iter(counts))
-    return ", or ".join(f"{text} ({_count(n, 'recording')})" for text, n in counts.most_common())
+    return ", or ".join(f"{text} ({count(n, 'recording')})" for text, n in counts.most_common())
 
 
-def _psf(result: Result) -> str:
+def psf(result: Result) -> str:
     if (bead := _value(result, "optics.bead_image")) is not None:
         return f"a point-spread function measured on a bead ({PureWindowsPath(bead).name})"
     kind = "an Airy" if _value(result, "optics.psf") == "airy" else "a Gaussian"
@@ -59,7 +59,7 @@ def _psf(result: Result) -> str:
     return f"{kind} point-spread function (NA {aperture}; emission {emission})"
 
 
-def _sharpening(result: Result) -> str:
+def sharpening(result: Result) -> str:
     iterations = _value(result, "deconvolution.iterations")
     return (
         f"sharpened by {iterations} Richardson–Lucy iterations" if iterations else "not sharpened"
@@ -97,10 +97,10 @@ def methods(results: Sequence[Result], law: Law) -> str:
     assumed = " (assumed where the file gave none)" * any(
         "frame_interval_assumed" in r.flags for r in done
     )
-    pipettes = _count(len({result.pipette for result in done}), "pipette")
+    pipettes = count(len({result.pipette for result in done}), "pipette")
     sentences = [
         "The data include simulated recordings." * is_simulated(results),
-        f"We analysed {_count(len(done), 'recording')} of {pipettes} with pipette-ca "
+        f"We analysed {count(len(done), 'recording')} of {pipettes} with pipette-ca "
         f"{__version__}, at {_span([r.pixel_size_um for r in done], 'µm')} per pixel and "
         f"{_span([r.frame_interval_s for r in done], 's')} per frame{assumed}.",
     ]
@@ -116,37 +116,35 @@ def methods(results: Sequence[Result], law: Law) -> str:
             "intervals are 95 % profile-likelihood intervals."
         )
     if reasons := Counter(result.excluded for result in results if result.excluded):
-        listed = "; ".join(f"{_count(n, 'recording')}: {reason}" for reason, n in reasons.items())
+        listed = "; ".join(f"{count(n, 'recording')}: {reason}" for reason, n in reasons.items())
         sentences.append(f"Left out of the law were {listed}.")
     if failed := len(results) - len(done):
-        sentences.append(f"A further {_count(failed, 'recording')} could not be analysed.")
+        sentences.append(f"A further {count(failed, 'recording')} could not be analysed.")
     return " ".join(filter(None, sentences))
 
 
 def _scanning(results: Sequence[Result]) -> list[str]:
     counts = {text: sum(flag in r.flags for r in results) for flag, text in _CORRECTIONS.items()}
-    corrections = ", ".join(
-        f"{text} in {_count(n, 'recording')}" for text, n in counts.items() if n
-    )
-    axis = _varied(
+    corrections = ", ".join(f"{text} in {count(n, 'recording')}" for text, n in counts.items() if n)
+    axis = varied(
         results,
         lambda r: "a given line" if _value(r, "scan.line_px") else "the automatically found axis",
     )
-    window = _varied(
+    window = varied(
         results,
         lambda r: "a chosen window" if _value(r, "scan.window_s") else "the stationary frames",
     )
-    rest = _varied(
+    rest = varied(
         results, lambda r: "as they were" if "no_rest" in r.flags else "less the resting frames"
     )
     width = _span([result.width_px for result in results], "pixels")
     return [
-        f"From each frame we subtracted {_varied(results, _background)}"
+        f"From each frame we subtracted {varied(results, _background)}"
         + (f"; {corrections}." if corrections else "."),
         f"Frames were sampled along {axis}, across {width}, and averaged over {window}.",
-        f"The optics were described by {_varied(results, _psf)}.",
-        f"Kymographs and insets were {_varied(results, _sharpening)}.",
-        f"Fluorescence was {_varied(results, _calibration)}.",
+        f"The optics were described by {varied(results, psf)}.",
+        f"Kymographs and insets were {varied(results, sharpening)}.",
+        f"Fluorescence was {varied(results, _calibration)}.",
         f"All tests and fits used the unsharpened counts, {rest}"
         + ", divided by Fmax − Fmin where those were recorded"
         * any(isinstance(_value(r, "calibration.fmax"), str) for r in results)

@@ -1,7 +1,13 @@
 """One picture to check a recording by: where it was sampled, when, and how well it was fitted."""
 
+import io
+from functools import cache
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.line import Line
@@ -10,29 +16,85 @@ from pipette_ca.report.style import FAINT, FIT, OTHER, StyledFigure, axes_at, st
 from pipette_ca.results.result import Pictures, Result
 
 _MARK = "#56B4E9"
-
-
-def overview_png(result: Result) -> bytes:
-    return draw_overview(result).png()
+_X_LABEL = "Distance from the tip (µm)"
+_DPI = 130
 
 
 def draw_overview(result: Result) -> StyledFigure:
-    pictures = result.pictures
+    with styled():
+        figure = _empty(panels.has_calcium(result))
+        _fill(figure, result)
+    return figure
+
+
+def overview_png(result: Result) -> bytes:
+    """Making axes and ticks takes longer than drawing them, so a process keeps its own."""
+    with styled():
+        figure = _kept(panels.has_calcium(result))
+        for axes in figure.axes:
+            for artist in (
+                *axes.lines,
+                *axes.images,
+                *axes.patches,
+                *axes.collections,
+                *axes.texts,
+            ):
+                artist.remove()
+        figure.texts.clear()
+        _fill(figure, result)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    file = io.BytesIO()
+    picture.quantize(256, Image.Quantize.FASTOCTREE).save(file, "png")
+    return file.getvalue()
+
+
+def _empty(with_calcium: bool) -> StyledFigure:
+    """Axes for the image, the kymograph, the scan, the residuals and, if there is any, [Ca]."""
+    figure = StyledFigure((9.0, 2.6), dpi=_DPI)
+    scan_in = 0.85 if with_calcium else 1.4
+    boxes = [(0.5, 0.25, 2.3, 1.95), (3.3, 0.25, 2.1, 1.95), (6.1, 0.25, 2.8, scan_in)]
+    boxes += [(6.1, 0.33 + scan_in, 2.8, 0.47), (6.1, 1.73, 2.8, 0.47)][: 1 + with_calcium]
+    labels = [
+        ("x (px)", "y (px)"),
+        (_X_LABEL, "Time (s)"),
+        ("", ""),
+        ("", "Residual\n(SD)"),
+        ("", "[Ca]\n(µM)"),
+    ]
+    for box, (across, up) in zip(boxes, labels, strict=False):
+        axes = axes_at(figure, *box)
+        axes.set(xlabel=across, ylabel=up)
+        # With their places fixed, the labels need no measuring of the numbers beside them.
+        axes.yaxis.set_label_coords(-0.3 / box[2], 0.5)
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(2 if box[3] < 0.5 else 4, steps=[1, 2, 5, 10]))
+    for axes in figure.axes[2:-1]:
+        axes.set_xticks([])
+    figure.axes[-1].set_xlabel(_X_LABEL)
+    return figure
+
+
+_kept = cache(_empty)
+
+
+def _fill(figure: StyledFigure, result: Result) -> None:
+    pictures, (image, kymograph, scan, residuals, *calcium) = result.pictures, figure.axes
     if pictures is None:
         raise PipetteError(f"{result.recording}: it failed, so it has no plot. {result.message}")
-    with styled():
-        figure = StyledFigure((9.0, 2.6))
-        _draw_image(axes_at(figure, 0.5, 0.25, 2.3, 1.95), result, pictures)
-        if pictures.kymograph is None:
-            text_at(figure, 3.4, 1.1, "No responding pipette was found in this image.", fontsize=9)
-        else:
-            _draw_kymograph(axes_at(figure, 3.3, 0.25, 2.2, 1.95), result, pictures)
-            _draw_fit(
-                axes_at(figure, 6.1, 0.25, 2.8, 1.35), axes_at(figure, 6.1, 1.68, 2.8, 0.52), result
-            )
-        if "simulated" in result.flags:
-            text_at(figure, 0.03, 2.47, "SIMULATED", color=FIT, fontweight="bold", fontsize=6)
-    return figure
+    _draw_image(image, result, pictures)
+    for axes in figure.axes[1:]:
+        axes.set_visible(pictures.kymograph is not None)
+    if pictures.kymograph is None:
+        text_at(figure, 3.4, 1.1, "No responding pipette was found in this image.", fontsize=9)
+    else:
+        _draw_kymograph(kymograph, result, pictures)
+        _draw_fit(scan, residuals, result)
+        for axes in calcium:
+            panels.draw_calcium(axes, result)
+    if "simulated" in result.flags:
+        text_at(figure, 0.03, 2.47, "SIMULATED", color=FIT, fontweight="bold", fontsize=6)
 
 
 def _draw_image(axes: Axes, result: Result, pictures: Pictures) -> None:
@@ -40,52 +102,48 @@ def _draw_image(axes: Axes, result: Result, pictures: Pictures) -> None:
     finite = pictures.image[np.isfinite(pictures.image)]
     low, high = np.percentile(finite, [0.5, 99.8]) if finite.size else (0, 1)
     extent = (left, left + width, top + height, top)
-    axes.imshow(pictures.image, cmap="gray", vmin=low, vmax=high, extent=extent)
-    axes.set(xlabel="x (px)", ylabel="y (px)", title="Stationary image")
+    axes.imshow(
+        pictures.image, cmap="gray", vmin=low, vmax=high, extent=extent, interpolation="nearest"
+    )
     if pictures.line_px is not None:
         band = Line(pictures.line_px).outline(result.width_px or 1)
         axes.fill(*band.T, fill=False, edgecolor=_MARK, linewidth=0.6)
         axes.plot([result.tip_x_px or 0], [result.tip_y_px or 0], "+", color=FIT, markersize=7)
-        axes.set(xlim=extent[:2], ylim=extent[2:], title="Stationary image, band and tip")
+    axes.set(xlim=extent[:2], ylim=extent[2:])
+    axes.set_title("Stationary image" + ", band and tip" * (pictures.line_px is not None), y=1)
 
 
 def _draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> None:
     if pictures.steps_s is None:
-        panels.draw_kymograph(axes, result, pictures)
+        panels.draw_kymograph(axes, *panels.kymograph_image(result, pictures))
     else:
         panels.draw_steps(axes, result, pictures)
-    half = (result.frame_interval_s or 0) / 2
-    for time in ((result.stationary_start_s or 0) - half, (result.stationary_stop_s or 0) + half):
-        axes.axhline(time, color=_MARK, linewidth=0.9, linestyle="--")
-    axes.set(
-        xlabel="Distance from the tip (µm)",
-        ylabel="Time (s)",
-        title="Kymograph and stationary window",
-    )
+    half, extent = (result.frame_interval_s or 0) / 2, axes.images[0].get_extent()
+    ends_s = (result.stationary_start_s or 0) - half, (result.stationary_stop_s or 0) + half
+    axes.hlines(ends_s, *extent[:2], _MARK, "--", linewidth=0.9)
+    axes.set(xlim=extent[:2], ylim=extent[2:])
+    axes.set_title("Kymograph and stationary window", y=1)
 
 
 def _draw_fit(axes: Axes, below: Axes, result: Result) -> None:
-    x = result.scan["position_um"].to_numpy()
+    x, scan = result.scan["position_um"].to_numpy(), result.scan
     panels.draw_scan(axes, result)
-    column = next((c for c in ("fit", "free_fit") if result.scan[c].notna().any()), "monotone_fit")
+    column = next((c for c in ("fit", "free_fit") if scan[c].notna().any()), "monotone_fit")
     if column == "free_fit":
-        axes.plot(
-            x, panels.response(result, column), color=OTHER, linewidth=0.7, label="Free spots"
+        axes.plot(x, panels.response(result, column), color=OTHER, linewidth=0.7)
+    axes.plot(x, panels.response(result, "monotone_fit"), ":", color=FAINT, linewidth=0.8)
+    name, colour = {"fit": ("Eq. 8b", FIT), "free_fit": ("Free spots", OTHER)}.get(
+        column, ("", FAINT)
+    )
+    for place, text, ink in ((0.76, name, colour), (1, "Monotone (dots)", "0.4")):
+        axes.text(
+            place, 1, text, color=ink, fontsize=5.5, ha="right", va="top", transform=axes.transAxes
         )
-    axes.plot(
-        x,
-        panels.response(result, "monotone_fit"),
-        ":",
-        color=FAINT,
-        linewidth=0.8,
-        label="Monotone",
-    )
-    axes.set(
-        title=panels.spacing_text(result), ylabel=panels.response_label(result), xticklabels=[]
-    )
-    axes.legend(loc="upper right", fontsize=5.5, ncols=2, borderaxespad=0, columnspacing=0.8)
-    misfit = panels.response(result) - panels.response(result, column)
+    axes.set_title(panels.spacing_text(result), y=1)
+    axes.set_ylabel(panels.response_label(result))
+    # Results of format 1 did not keep their residuals.
+    misfit = panels.upright(result) * scan.reindex(columns=["residual_sd"]).to_numpy(float)[:, 0]
     below.axhspan(-2, 2, color="0.9", linewidth=0)
-    colour = {"fit": FIT, "free_fit": OTHER}.get(column, FAINT)
-    below.plot(x, misfit / result.scan["error"].to_numpy(float), color=colour, linewidth=0.7)
-    below.set(xlim=axes.get_xlim(), xlabel="Distance from the tip (µm)", ylabel="Residual / SD")
+    below.plot(x, misfit, color=colour, linewidth=0.7)
+    reach = 1.1 * max(3.0, np.nanmax(np.abs(misfit), initial=0))
+    below.set(xlim=axes.get_xlim(), ylim=(-reach, reach))

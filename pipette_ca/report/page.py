@@ -1,17 +1,20 @@
 """``report.html``: one page that needs nothing else."""
 
+import hashlib
 from base64 import b64encode
 from collections.abc import Callable
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from pipette_ca.flags import FLAGS, ROUTINE
-from pipette_ca.io.atomic import replacing
+from pipette_ca.flags import NEEDS_A_LOOK, meaning
+from pipette_ca.report import charts
 from pipette_ca.report.methods import methods
 from pipette_ca.report.panels import spacing_text
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.result import Result, is_simulated
+
+_HERE = Path(__file__).parent
 
 
 def _inline(png: bytes) -> str:
@@ -19,7 +22,7 @@ def _inline(png: bytes) -> str:
 
 
 def _number(value: float | None, digits: int = 3) -> str:
-    return "" if value is None else f"{value:.{digits}g}".replace("-", "−")
+    return "" if value is None or value != value else f"{value:.{digits}g}".replace("-", "−")
 
 
 def _chance(p: float | None) -> str:
@@ -27,37 +30,58 @@ def _chance(p: float | None) -> str:
 
 
 def _state(result: Result) -> str:
-    if result.status != "ok":
-        return "failed"
-    return "flagged" if set(result.flags) - ROUTINE or result.remarks else "clean"
+    if result.weight:
+        return "doubtful" if result.weight > NEEDS_A_LOOK else "look"
+    return "excluded" if result.excluded else "clean"
 
 
-def write_report(
-    out: Path, experiment: Experiment, overview: Callable[[Result], bytes | None]
-) -> None:
+def _review(result: Result) -> str:
+    """What a person did to it."""
+    by_hand = result.corrected and f"{result.corrected.replace(';', ' and ')} set by hand"
+    excluded = result.excluded and f"excluded: {result.excluded}"
+    return "; ".join(filter(None, [excluded, by_hand, "accepted" * result.accepted]))
+
+
+def report_html(
+    experiment: Experiment, figure: bytes, legend: str, overview: Callable[[Result], bytes | None]
+) -> bytes:
     results, law = experiment.summaries, experiment.law
     pages = Environment(
-        loader=PackageLoader("pipette_ca.report", "."),
+        loader=FileSystemLoader(_HERE),
         autoescape=True,
         undefined=StrictUndefined,
         lstrip_blocks=True,
     )
     pages.filters.update(
-        inline=_inline, number=_number, chance=_chance, state=_state, spacing=spacing_text
+        inline=_inline,
+        number=_number,
+        chance=_chance,
+        state=_state,
+        review=_review,
+        spacing=spacing_text,
+        meaning=meaning,
+        sparkline=charts.sparkline,
     )
-    stream = pages.get_template("page.html").generate(
+    script = (_HERE / "page.js").read_text(encoding="utf-8")
+    currents, sheet = charts.contact_sheet(results)
+    page = pages.get_template("page.html").render(
         results=results,
+        links={own.recording: f"r{k}" for k, own in enumerate(results, 1)},
+        doubtful=experiment.needing_a_look,
         law=law,
         notes=experiment.notes,
         overview=overview,
         simulated=is_simulated(results),
-        figure=(out / "figure3.png").read_bytes(),
+        figure=figure,
+        legend=legend.strip().split("\n\n"),
         methods=methods(results, law),
-        meanings=FLAGS,
-        routine=ROUTINE,
+        currents=currents,
+        sheet=sheet,
+        colours=charts.colours_of(experiment),
+        residuals=charts.residual_charts(experiment),
+        kinetics=charts.kinetics_charts(experiment),
+        style=(_HERE / "page.css").read_text(encoding="utf-8"),
+        script=script,
+        script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-    with (
-        replacing(out / "report.html") as partial,
-        partial.open("w", encoding="utf-8", errors="replace") as file,
-    ):
-        file.writelines(stream)
+    return page.encode("utf-8", "replace")

@@ -1,19 +1,35 @@
 """Panels of one recording, shared by Figure 3, the overviews and the napari plugin."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.image import AxesImage
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, runs_of
+from pipette_ca.calcium.grynkiewicz import highest_uM
+from pipette_ca.imaging.blocks import mean_in_time
 from pipette_ca.report.style import DATA, FIT
 from pipette_ca.results.result import Pictures, Result
 from pipette_ca.results.store import evenly_timed
 
-COLOUR_MAP = mpl.colormaps["magma"].with_extremes(bad="0.85")
+Extent = tuple[float, float, float, float]
+
+_UNREADABLE, SATURATED = "0.85", "#00D0E0"
+_MOST_ROWS = 200
+_LEAST_SCALE = 0.3  # of the bath spot: a fainter pipette is not scaled up any further
+
+
+def colour_map(name: str = "magma", calcium: bool = False) -> Colormap:
+    plain = mpl.colormaps[name].with_extremes(bad=_UNREADABLE)
+    return plain.with_extremes(over=SATURATED) if calcium else plain
+
+
+COLOUR_MAP = colour_map()
 
 
 def upright(result: Result) -> float:
@@ -26,51 +42,86 @@ def extent_um(result: Result) -> tuple[float, float]:
     return float(x.iloc[0] - half), float(x.iloc[-1] + half)
 
 
-def colour_scale() -> PowerNorm:
-    """Slightly compressed, so that the spots inside show beside the brighter bath spot."""
-    return PowerNorm(0.75, 0, 1)
+def colour_scale(top: float = 1.0) -> Normalize:
+    return Normalize(0, top)
 
 
-def normalised(values: Array) -> Array:
-    """As a share of the brightest part, which a few noisy samples do not set."""
-    finite = values[np.isfinite(values)]
-    top = np.percentile(finite, 99.5) if finite.size else 1.0
-    return np.clip(values / (top if top > 0 else 1.0), 0, 1)
+def normalised(values: Array, inside: Array | slice = slice(None)) -> Array:
+    """As a share of the brightest part ``inside``, which a few noisy samples do not set."""
+
+    def top(part: Array) -> float:
+        finite = part[np.isfinite(part)]
+        return float(np.percentile(finite, 99.5)) if finite.size else 0.0
+
+    scale = max(top(values[:, inside]), _LEAST_SCALE * top(values))
+    return values / (scale if scale > 0 else 1.0)
+
+
+def past_bath(result: Result, x_um: Array | None = None) -> Array:
+    x_um = result.scan["position_um"].to_numpy() if x_um is None else x_um
+    return x_um > (result.bath_fwhm_um or -np.inf)
+
+
+def has_calcium(result: Result) -> bool:
+    return bool(result.scan["calcium_uM"].notna().any())
 
 
 def kymograph_image(
-    result: Result, pictures: Pictures
-) -> tuple[Array, tuple[float, float, float, float]]:
-    """The change from rest, with position across and time down, and its extent."""
+    result: Result, pictures: Pictures, calcium: bool = False
+) -> tuple[Array, Extent]:
+    """With position across and time down, and its extent. Long recordings are binned in time.
+
+    It is the change from rest as a share of the brightest spot, or [Ca] in µM, ∞ where saturated.
+    """
     assert pictures.kymograph is not None
-    interval = result.frame_interval_s or 1.0
-    change = upright(result) * (pictures.kymograph - pictures.resting)
-    extent = (
-        *extent_um(result),
-        pictures.times_s[-1] + interval / 2,
-        pictures.times_s[0] - interval / 2,
-    )
-    return evenly_timed(normalised(change), pictures.times_s, interval), extent
+    interval, times_s = result.frame_interval_s or 1.0, pictures.times_s
+    values = upright(result) * (pictures.kymograph - pictures.resting)
+    if calcium:
+        values = np.asarray(pictures.calcium_kymograph)
+        kd_uM = result.settings["calibration.kd_uM"]["value"]
+        values = np.where(values > 0.999 * highest_uM(kd_uM), np.inf, values)
+    rows = evenly_timed(values, times_s, interval)
+    if (group := math.ceil(len(rows) / _MOST_ROWS)) > 1:
+        rows = np.array([mean_in_time(rows[k : k + group]) for k in range(0, len(rows), group)])
+    extent = (*extent_um(result), times_s[-1] + interval / 2, times_s[0] - interval / 2)
+    return rows if calcium else normalised(rows, past_bath(result)), extent
 
 
-def draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> AxesImage:
-    rows, extent = kymograph_image(result, pictures)
-    return axes.imshow(
-        rows, COLOUR_MAP, colour_scale(), extent=extent, aspect="auto", interpolation="nearest"
-    )
+def calcium_top_uM(kymographs: Sequence[Array]) -> float:
+    """One scale for them all, that ends on a round number."""
+    readable = [own[np.isfinite(own)] for own in kymographs]
+    top = max([float(np.percentile(own, 99)) for own in readable if own.size] + [1e-3])
+    return float(f"{top:.1g}") if f"{top:e}"[0] > "2" else float(f"{top:.2g}")
+
+
+def within_scale(rows: Array, top: float) -> Array:
+    """Only what is saturated lies above the scale."""
+    return np.where(np.isposinf(rows), 2 * top, np.clip(rows, 0, top))
+
+
+def draw_kymograph(
+    axes: Axes, rows: Array, extent: Extent, colours: Colormap = COLOUR_MAP, top: float = 1.0
+) -> AxesImage:
+    options: dict[str, Any] = {"extent": extent, "aspect": "auto", "interpolation": "none"}
+    return axes.imshow(within_scale(rows, top), colours, colour_scale(top), **options)
+
+
+def whole_file_image(result: Result, pictures: Pictures) -> tuple[Array, Extent]:
+    """As ``kymograph_image``, over all the steps of a file."""
+    assert pictures.whole_file is not None and pictures.whole_extent is not None
+    left, right, last, first = map(float, pictures.whole_extent)
+    inside = past_bath(result, np.linspace(left, right, pictures.whole_file.shape[1]))
+    return normalised(upright(result) * pictures.whole_file, inside), (left, right, last, first)
 
 
 def draw_steps(axes: Axes, result: Result, pictures: Pictures) -> None:
     """The whole file's kymograph, with a numbered bar beside each step."""
-    assert pictures.whole_file is not None and pictures.whole_extent is not None
-    rows = normalised(upright(result) * pictures.whole_file)
-    axes.imshow(
-        rows, COLOUR_MAP, colour_scale(), extent=tuple(pictures.whole_extent), aspect="auto"
-    )
+    rows, extent = whole_file_image(result, pictures)
+    draw_kymograph(axes, rows, extent)
     beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
     for number, ends in enumerate(np.asarray(pictures.steps_s), 1):
         own = ends[0] <= (result.stationary_start_s or 0) <= ends[1]
-        gap = np.array([1, -1]) * 0.004 * pictures.whole_extent[2]
+        gap = np.array([1, -1]) * 0.004 * extent[2]
         axes.plot(
             [1.02] * 2, ends + gap, color=FIT if own else "0.6", solid_capstyle="butt", **beside
         )
@@ -106,6 +157,22 @@ def draw_scan(axes: Axes, result: Result, colour: str = DATA) -> None:
         marks = maxima_marks(result, 0.09 * (high - low))
         axes.plot(*marks, "v", color=FIT, markersize=2.6, mew=0, label="Maxima of Eq. 8b")
     axes.set(xlim=extent_um(result), ylim=(low - 0.03 * (high - low), high + 0.15 * (high - low)))
+
+
+def draw_calcium(axes: Axes, result: Result, top_uM: float | None = None) -> None:
+    """The scan in µM. Grey is unreadable, and a bar along the top is saturated."""
+    x, half = result.scan["position_um"].to_numpy(), result.step_um / 2
+    saturated = result.scan["saturated"].to_numpy(bool)
+    y = np.where(saturated, np.nan, result.scan["calcium_uM"].to_numpy(float))
+    top = 1.15 * (top_uM or np.nanmax(y, initial=1e-3))
+    axes.plot(x, y, color=DATA, linewidth=1.0)
+    for mask, bottom, colour in (
+        (np.isnan(y) & ~saturated, 0, "0.9"),
+        (saturated, 0.93, SATURATED),
+    ):
+        spans = [(x[run[0]] - half, 2 * half * len(run)) for run in runs_of(mask)]
+        axes.broken_barh(spans, (bottom * top, top), color=colour, linewidth=0)
+    axes.set(xlim=extent_um(result), ylim=(0, top))
 
 
 def spacing_text(result: Result) -> str:

@@ -12,18 +12,31 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pipette_ca.io.atomic import replacing
+from pipette_ca.io.atomic import write_bytes
 from pipette_ca.results.text import printable
 
 #: Two journal columns.
 WIDTH_IN = 7.2
+MM_PER_IN = 25.4
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 DATA, FIT, BATH, OTHER, FAINT = "0.1", "#D55E00", "#0072B2", "#009E73", "0.55"
 SERIES = (DATA, FIT, BATH, OTHER, "#CC79A7", "#E69F00", "#56B4E9")
 
 _RC: Any = {
+    # Arial or Helvetica, as journals ask, or else the first look-alike. DejaVu fills any gaps.
+    "font.family": ["sans-serif", "DejaVu Sans"],
+    "font.sans-serif": [
+        "Arial",
+        "Helvetica",
+        "Liberation Sans",
+        "Arimo",
+        "Nimbus Sans",
+        "TeX Gyre Heros",
+        "FreeSans",
+        "DejaVu Sans",
+    ],
     "font.size": 7,
-    "axes.titlesize": 7.5,
+    "axes.titlesize": 7,
     "axes.titlepad": 3,
     "axes.labelpad": 2,
     "axes.linewidth": 0.6,
@@ -74,10 +87,15 @@ class StyledFigure(Figure):
     _repr_png_ = png
 
 
+def rendered(figure: Figure, suffix: str) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format=suffix[1:], dpi=300, metadata=_UNDATED.get(suffix))
+    return file.getvalue()
+
+
 def save(figure: Figure, stem: Path, suffixes: Sequence[str] = (".png", ".pdf", ".svg")) -> None:
     for suffix in suffixes:
-        with replacing(stem.with_name(stem.name + suffix)) as partial:
-            figure.savefig(partial, dpi=300, metadata=_UNDATED.get(suffix))
+        write_bytes(stem.with_name(stem.name + suffix), rendered(figure, suffix))
 
 
 def axes_at(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:

@@ -21,7 +21,7 @@ _RIVAL_SHARE = 0.4  # of the pipette's score
 _ABRUPT_STEP, _LONGEST_CORRUPT_FRAMES = 0.6, 12
 _OTHER_CHANGE_SD = 5.0
 _OUTSHINES = 3.0
-_POOLED_BINS = 12
+_POOLED_BINS = 24
 _FADING_DOUBT = 0.3  # of the response, whose parts do not all fade alike
 
 
@@ -80,19 +80,14 @@ def find_response(
     if not pulses or len(pulses[0]) == len(bins):
         return Response(lit, lit, coarse.mean(bins), rival=bool(lasting))
     pipette, on = possible[0], pulses[0]
+    place = (pipette.place[::-1] + 0.5) * coarse.side_px - 0.5
+    if pooled:
+        return Response(lit, coarse.frames(on), *_all_against_start(coarse, on), place)
     # The start of a response, and that of its fading, are the least typical parts.
     active = coarse.mean(on[len(on) // 3 :])
-    if pooled:
-        under = np.concatenate([np.array(own[len(own) // 3 :]) for own in pulses])
-        some = np.unique(under[np.linspace(0, len(under) - 1, _POOLED_BINS).astype(int)])
-        active = np.mean([coarse.stack.mean(*coarse.edges[k : k + 2]) for k in some], axis=0)
     gap = range(on.stop, pulses[1].start if len(pulses) > 1 else len(bins))
     before, after = range(on.start - on.start // 5), gap[len(gap) // 3 :]
-    rest, place, foreign = (
-        coarse.mean(before or after),
-        (pipette.place[::-1] + 0.5) * coarse.side_px - 0.5,
-        None,
-    )
+    rest, foreign = coarse.mean(before or after), None
     if before and after and (left := float(pipette.course[after].mean())) < _ON:
         faded = (coarse.mean(after) - left * active) / np.float32(1 - left)
         foreign = _outshining(faded - rest, active - rest, place, coarse.side_px)
@@ -106,6 +101,15 @@ def find_response(
         foreign=foreign,
         rival=any(_rivals(other, pipette, coarse) for other in lasting if other is not pipette),
     )
+
+
+def _all_against_start(coarse: Coarse, first: range) -> tuple[Array, Array]:
+    """The mean over all steps, and the first frames. One place may not show every step."""
+    count = len(coarse.movie)
+    rest = range(max(1, min(first.start * 4 // 5, max(3, count // 30))))
+    some = np.unique(np.linspace(len(rest), count - 1, _POOLED_BINS).astype(int))
+    active = np.mean([coarse.stack.mean(*coarse.edges[k : k + 2]) for k in some], axis=0)
+    return active, coarse.mean(rest)
 
 
 def _blocks_on(line: Line, coarse: Coarse) -> Array:

@@ -6,6 +6,7 @@ of them a rest or a step. What changes slowly, such as bleaching or drift, ends 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +24,9 @@ _FAINTEST_SHARE = 0.15  # of the largest response: smaller ones are measured aga
 # A rest has less than these shares of the largest response, at the tip and in the whole pipette.
 _REST_AT_TIP, _REST_INSIDE = 0.07, 0.25
 _DIP_SHARE = 0.5  # of the tip's response on either side: a deeper dip is a pause
+_FADED_SHARE = 0.85  # with less left in the last frame, the current went off before it
 _LOCAL_SHARE = 0.3  # of the lit pipette: a change that covers less of it is something passing
+_SHORTEST_DIP = 0.25  # more than the next share: a weak step needs this, not to be a short pause
 _SHORTEST_SHARE = 0.15  # of the usual step: a shorter plateau is a turning point of a transient
 
 
@@ -54,7 +57,7 @@ class _Course:
     def end(self, plateau: range) -> Array:
         return self.mean(plateau[-3 * self.span :])
 
-    @property
+    @cached_property
     def at_tip(self) -> Array:
         return np.linalg.norm(self.change[:, self.tip], axis=1)
 
@@ -153,8 +156,10 @@ def _joined(course: _Course, plateaus: list[range], rests: list[range]) -> list[
     """One for each step, without those that a transient or a passing mote made."""
     usual = np.percentile([len(own) for own in plateaus] or [0], 75)
     steps: list[range] = []
-    for own in plateaus:
-        if len(own) < _SHORTEST_SHARE * usual:
+    levels = [0, *(course.at_tip[own[-1]] for own in plateaus), np.inf]
+    for k, own in enumerate(plateaus, 1):
+        dip = levels[k] < _DIP_SHARE * min(levels[k - 1], levels[k + 1])
+        if len(own) < (_SHORTEST_SHARE + _SHORTEST_DIP * dip) * usual:
             continue
         if steps and _alike(course, steps[-1], own):
             # A response that is gone and back within moments was hidden, by corrupt frames.
@@ -210,6 +215,10 @@ def _timed(course: _Course, steps: list[range], rests: list[range]) -> list[Stre
             shows = np.linalg.norm(later - earlier) > _NEW_SHARE * np.linalg.norm(earlier)
             parts = [slice(None), course.tip][: 1 + bool(shows)]
             stops[one] = starts[other] = min(_departure(course, one, other, own) for own in parts)
+
+    last, at_tip = range(len(times_s))[-1:], course.at_tip
+    if steps and steps[-1] not in stops and at_tip[-1] < _FADED_SHARE * at_tip[steps[-1][-1]]:
+        stops[steps[-1]] = _departure(course, steps[-1], last, slice(None))
 
     def stretch(still: range) -> Stretch:
         on_s, off_s = starts.get(still), stops.get(still)

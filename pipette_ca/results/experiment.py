@@ -25,7 +25,7 @@ from pipette_ca.theory.units import Medium
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PRINTED_ROWS = 40
+_MOST_PRINTED_ROWS, _MOST_NAMED = 40, 5
 _DTYPES: dict[object, str] = {float | None: "float64", int | None: "Int64"}
 
 
@@ -74,6 +74,11 @@ class Experiment(Printed, Mapping[str, Result]):
         return list(self._results.values())
 
     @property
+    def needing_a_look(self) -> list[Result]:
+        """Worst first."""
+        return sorted((own for own in self.summaries if own.weight), key=lambda own: -own.weight)
+
+    @property
     def recordings(self) -> pd.DataFrame:
         """``recordings.csv``: a row for each recording."""
         columns = {own.name: _DTYPES.get(own.type) for own in fields(Summary)}
@@ -105,11 +110,26 @@ class Experiment(Printed, Mapping[str, Result]):
         dye = {key: own["value"] for key, own in settings.items() if key.startswith("dye.")}
         return Medium.of(Settings().updated(dye, "the results")).space_constant_um
 
-    def figure3(self) -> "Figure":
-        """Figure 3: kymographs (A), stationary scans (B) and the spacing law (C)."""
-        from pipette_ca.report.figure3 import draw_figure3
+    def figure3(
+        self,
+        *,
+        pipette: str | None = None,
+        currents: Sequence[float] | str | None = None,
+        units: str | None = None,
+        width_mm: float | None = None,
+        colormap: str | None = None,
+    ) -> "Figure":
+        """Figure 3: kymographs (A), stationary scans (B) and the spacing law (C).
 
-        return draw_figure3(self)
+        A and B show one ``pipette`` at these ``currents`` in nA, in the ``units`` "fluorescence"
+        or "calcium". By default that is the pipette with the most currents, at 183 mm, in magma.
+        """
+        from pipette_ca.report.figure3 import draw_figure3
+        from pipette_ca.report.selection import Choices, select
+
+        given = {"pipette": pipette, "currents": currents, "units": units}
+        choices = Choices().updated(**given, width_mm=width_mm, colormap=colormap)
+        return draw_figure3(select(self, choices))
 
     def _stacked(self, name: str, columns: Sequence[str]) -> pd.DataFrame:
         rows = [
@@ -133,13 +153,19 @@ class Experiment(Printed, Mapping[str, Result]):
         more, common = len(self) - _MOST_PRINTED_ROWS, self._common_flags()
         lines = [f"... and {more} more recordings"] * (more > 0)
         lines += [f"Flags on all: {' '.join(sorted(common))}"] * bool(common)
+        if doubtful := self.needing_a_look:
+            worst = "; ".join(
+                f"{own.recording} ({own.concerns[0]})" for own in doubtful[:_MOST_NAMED]
+            )
+            more = len(doubtful) - _MOST_NAMED
+            lines.append(f"To look at, worst first: {worst}" + f"; and {more} more" * (more > 0))
         return [*lines, "", *repr(self.law).splitlines()]
 
 
 def _row(r: Summary, common: set[str]) -> tuple[str, ...]:
     spacing = spacing_words(r.spacing_um, r.spacing_lo_um, r.spacing_hi_um)
     current = "" if r.current_nA is None else f"{r.current_nA:g}"
-    flags = " ".join(flag for flag in r.flags if flag not in common)
+    flags = " ".join(flag + "!" * (flag in r.concerns) for flag in r.flags if flag not in common)
     return r.recording, current, r.pattern or "FAILED", str(r.n_spots or ""), spacing, flags
 
 

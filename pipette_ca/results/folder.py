@@ -12,7 +12,14 @@ from filelock import FileLock, Timeout
 from pipette_ca.io.atomic import PARTIAL_PREFIX, write_text
 from pipette_ca.io.walk import RESULTS_MARK
 
-FIGURES = ("figure3.png", "figure3.pdf", "figure3.svg", "report.html")
+FIGURES = (
+    "figure3.png",
+    "figure3.pdf",
+    "figure3.svg",
+    "figure3_legend.txt",
+    "figure3_source_data.xlsx",
+    "report.html",
+)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import pandas as pd
 from pipette_ca.arrays import Array
 from pipette_ca.estimate import spacing_words
 from pipette_ca.fit.columns import KINETICS_COLUMNS, SPOT_COLUMNS
-from pipette_ca.flags import FLAGS, Finding, in_order
+from pipette_ca.flags import FLAGS, NEEDS_A_LOOK, WEIGHTS, Finding, in_order
 from pipette_ca.printing import Printed
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ SCAN_COLUMNS = (
     "calcium_sharpened_uM",
     "free_fit",
     "monotone_fit",
+    "residual_sd",
 )
 
 
@@ -82,6 +83,9 @@ class Summary(Printed):
     order: float | None = None
     file: str | None = None
     step: int | None = None
+    #: What a person set: "line", "window" or "step", joined by ";". And whether one accepted it.
+    corrected: str | None = None
+    accepted: bool = False
     #: When it was made, as (clock, seconds, its length in seconds), for want of a given order.
     made: tuple[str, float, float] | None = None
     #: What the reader had to say about the file.
@@ -95,6 +99,20 @@ class Summary(Printed):
     def notes(self) -> list[str]:
         """The flags in words, and the reader's remarks."""
         return [FLAGS[flag] for flag in self.flags if flag in FLAGS] + list(self.remarks)
+
+    @property
+    def concerns(self) -> list[str]:
+        """Why it needs a look, worst first. Nothing does once it is accepted or excluded."""
+        words = [word for word in (self.status, self.pattern, *self.flags) if word in WEIGHTS]
+        if (self.accepted or self.excluded) and self.status == "ok":
+            return []
+        words = [word for word in words if WEIGHTS[word] >= NEEDS_A_LOOK]
+        return sorted(filter(None, words), key=lambda word: -WEIGHTS[word])
+
+    @property
+    def weight(self) -> int:
+        """That of its worst concern; 0 if it has none."""
+        return max((WEIGHTS[word] for word in self.concerns), default=0)
 
     @property
     def step_um(self) -> float:

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from pipette_ca.arrays import Array
+from pipette_ca.calcium.grynkiewicz import highest_uM
 from pipette_ca.calcium.whole_stack import calcium_stack
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.sharpen import sharpened_stack
@@ -13,6 +16,8 @@ from pipette_ca.io.tiff_out import is_derived, write_stack
 from pipette_ca.recording import Recording
 from pipette_ca.response.change import Response
 from pipette_ca.threads import thread_count
+
+_FRAMES_FOR_RANGE = 5
 
 
 def sharpened(recording: Recording) -> Stack:
@@ -24,8 +29,20 @@ def in_calcium(recording: Recording, response: Response | None = None) -> Stack:
     return calcium_stack(recording.stack, recording.references, response, recording.microscope.dark)
 
 
+def calcium_range_uM(calcium: Stack, recording: Recording, response: Response) -> float:
+    """The top of a scale on which the spots show. Saturated pixels would set it far too high."""
+    late = response.on[len(response.on) // 2 :][:_FRAMES_FOR_RANGE]
+    values, kd_uM = calcium.read(late.start, late.stop), recording.references.kd_uM
+    readable = values[values < 0.99 * highest_uM(kd_uM)]
+    return max(float(np.percentile(readable, 98)), 1e-3) if readable.size else highest_uM(kd_uM)
+
+
 def write_derived(
-    path: Path, stack: Stack, recording: Recording, progress: Callable[[int, int], None]
+    path: Path,
+    stack: Stack,
+    recording: Recording,
+    progress: Callable[[int, int], None],
+    shown_up_to: float | None = None,
 ) -> None:
     """Stream ``stack`` into a calibrated TIFF, which must not be one of the inputs."""
     sources = [*recording.stack.files, *recording.settings.referenced_files()]
@@ -52,5 +69,6 @@ def write_derived(
             pixel_size_um=recording.microscope.pixel_size_um,
             frame_interval_s=interval,
             derived=True,
+            shown_up_to=shown_up_to,
             simulated=recording.simulated,
         )

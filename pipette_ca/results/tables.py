@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+import numpy as np
 import pandas as pd
 
 from pipette_ca.calcium.along_scan import Calcium
@@ -39,7 +40,10 @@ def tables_of(
 
 
 def scan_table(scan: Scan, sharp: Sharpened, calcium: Calcium, models: Models) -> pd.DataFrame:
+    residual_sd = np.full(len(scan.position_um), np.nan)
+    residual_sd[scan.inside] = models.residual_sd
     columns = {
+        "residual_sd": residual_sd,
         "position_um": scan.position_um,
         "fluorescence": scan.fluorescence,
         "calcium_uM": calcium.scan_uM,

@@ -4,17 +4,19 @@ The napari plugin reaches the library through this, ``report.panels`` and ``pipe
 """
 
 from pipette_ca.arrays import Array
-from pipette_ca.flags import ROUTINE
+from pipette_ca.flags import NEEDS_A_LOOK
+from pipette_ca.io.names import is_reference
 from pipette_ca.io.stack import Stack
 from pipette_ca.results.result import Result
 from pipette_ca.review.analysis import Analysis
+from pipette_ca.review.marks import accept, back_to_automatic, exclude
 from pipette_ca.review.opening import Opened, Origin, is_one_recording, open_planes, origins, sample
 from pipette_ca.review.session import Request, Session, write_protocol
 from pipette_ca.settings.model import DEFAULT_SOURCE, Settings
 
 __all__ = [
     "DEFAULT_SOURCE",
-    "ROUTINE",
+    "NEEDS_A_LOOK",
     "Analysis",
     "Array",
     "Opened",
@@ -24,7 +26,11 @@ __all__ = [
     "Session",
     "Settings",
     "Stack",
+    "accept",
+    "back_to_automatic",
+    "exclude",
     "is_one_recording",
+    "is_reference",
     "open_planes",
     "origins",
     "sample",

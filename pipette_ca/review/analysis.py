@@ -52,7 +52,8 @@ class Analysis:
         rest = kymograph(self.response.active - self.response.change, line, width_px)
         change = panels.upright(self.result) * (raw.values - rest.values)
         extent = 0.0, raw.position_px[-1] * self._step_um + 1e-3, self.times_s[-1] + 1e-3, 0.0
-        return panels.normalised(change[:: 1 + len(change) // _MOST_PREVIEW_FRAMES]), extent
+        inside = panels.past_bath(self.result, raw.position_px * self._step_um)
+        return panels.normalised(change[:: 1 + len(change) // _MOST_PREVIEW_FRAMES], inside), extent
 
     def sharpened(self) -> Stack:
         from pipette_ca.results.stacks import sharpened
@@ -63,6 +64,11 @@ class Analysis:
         from pipette_ca.results.stacks import in_calcium
 
         return in_calcium(self.recording, self.response)
+
+    def calcium_range_uM(self, calcium: Stack) -> float:
+        from pipette_ca.results.stacks import calcium_range_uM
+
+        return calcium_range_uM(calcium, self.recording, self.response)
 
     @property
     def _step_um(self) -> float:

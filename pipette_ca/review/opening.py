@@ -26,6 +26,8 @@ class Origin:
     members: tuple[Path, ...] = ()
     #: The channel, z plane and position, as settings, where there are several.
     choice: dict[str, int] = field(default_factory=dict)
+    #: Which of its currents, if the sheet lists several.
+    step: int | None = None
 
     @classmethod
     def alone(cls, path: Path) -> "Origin":
@@ -71,7 +73,9 @@ def open_planes(origin: Origin) -> list[Opened]:
 def origins(folder: Path) -> dict[str, Origin]:
     """By the name that ``analyze_folder`` gives each recording."""
     return {
-        job.name: Origin(job.path, folder, job.members) for job in discover([folder], None, {}).jobs
+        name: Origin(job.path, folder, job.members, step=own.step_in(name))
+        for job in discover([folder], None, {}).jobs
+        for name, own in zip(job.names, job.settings.of_steps() or [job.settings], strict=True)
     }
 
 

@@ -17,6 +17,7 @@ from pipette_ca.recording import Recording
 from pipette_ca.response.change import Response
 from pipette_ca.response.coarse import Coarse
 from pipette_ca.review.analysis import Analysis
+from pipette_ca.review.marks import save_values
 from pipette_ca.review.opening import Origin
 from pipette_ca.settings.from_files import open_chosen
 from pipette_ca.settings.model import Settings
@@ -24,6 +25,7 @@ from pipette_ca.settings.precedence import OWN_PROTOCOL_SUFFIX, beside, sidecar
 from pipette_ca.settings.protocol import protocol_text, read_protocol
 
 EDITED = "the widget"
+_BOUNDS = ("experiment.start_s", "experiment.stop_s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Request:
     settings: Settings
     #: For "fmin" and "fmax": a layer's frames, or a region's outline (x, y) in the recording.
     levels: Mapping[str, Stack | Array] = field(default_factory=dict)
+    step: int | None = None
 
     def savable(self, settings: Settings) -> tuple[Settings, list[str]]:
         """``settings`` with the picked frames as their files, and the levels that have no file."""
@@ -47,10 +50,15 @@ class Session:
     def __init__(self, name: str, stack: Stack, origin: Origin | None) -> None:
         self.name, self.stack, self.origin = name, stack, origin
         self.settings = Settings()
+        #: The one that is shown, of several listed steps.
+        self.step: int | None = None
+        #: Whether anything was changed since it was opened or saved.
+        self.edited = False
         self._coarse: dict[float, Coarse] = {}
         if origin is None:
             return
         self.name, self.settings = origin.path.name, origin.settings()
+        self.step = origin.step or next(iter(self.steps), None)
         try:
             own = open_chosen(origin.path, self.settings, origin.members)
         except PipetteError:
@@ -67,6 +75,35 @@ class Session:
 
     def edit(self, values: Mapping[str, Any]) -> None:
         self.settings = self.settings.updated(values, EDITED)
+        self.edited |= bool(values)
+
+    @property
+    def can_start(self) -> bool:
+        """Whether the pixel size is known."""
+        camera = self.settings.camera
+        return bool(camera.pixel_size_um or camera.pixel_pitch_um or self.stack.pixel_size_um)
+
+    @property
+    def steps(self) -> dict[int, float | None]:
+        """The current of each listed step, if there are several."""
+        listed = [own.experiment for own in self.settings.of_steps()]
+        return {own.step or 1: own.current_nA for own in listed if len(listed) > 1}
+
+    def choose_times(self, times_s: tuple[float, float] | None) -> None:
+        """The stationary window or, of a step, its bounds. None makes them automatic."""
+        if self.step is None:
+            self.edit({"scan.window_s": times_s})
+            return
+        start_s, stop_s = (
+            (None, None) if times_s is None else (round(max(0, t), 3) for t in times_s)
+        )
+        bounds = dict(zip(_BOUNDS, (start_s, stop_s), strict=True))
+        pairs = zip(self.steps, self.settings.steps, strict=True)
+        self.settings = self.settings.with_steps(
+            [*layers, (bounds, EDITED)] if number == self.step else layers
+            for number, layers in pairs
+        )
+        self.edited = True
 
     def protocol_values(self, path: Path) -> dict[str, Any]:
         """What a protocol would change, checked here so that an error names the file."""
@@ -88,7 +125,7 @@ class Session:
             settings = settings.updated({f"calibration.{key}": region_level(image, level)}, EDITED)
         recording = Recording.of(self.name, self.stack, settings, stacks)
         response = self._response(recording)
-        return Analysis(analyze_recording(recording, response), recording, response)
+        return Analysis(analyze_recording(recording, response, request.step), recording, response)
 
     def _response(self, recording: Recording) -> Response:
         size = recording.microscope.pixel_size_um
@@ -102,16 +139,24 @@ class Session:
         path = self.origin.path
         roi = beside(path, ".roi") or sidecar(path, ".roi")
         own = beside(path, OWN_PROTOCOL_SUFFIX) or sidecar(path, OWN_PROTOCOL_SUFFIX)
-        keys = {key for key, source in settings.sources.items() if source in (EDITED, str(own))}
+        keys = {key for key, source in settings.sources.items() if source == EDITED}
         keys = (keys | set(self.origin.choice)) - {"scan.line_px", "scan.width_px", "scan.roi"}
         if self.stack.pixel_size_source and self.stack.pixel_size_source.startswith("the layer"):
             keys.add("camera.pixel_size_um")
         with replacing(roi) as partial:
             partial.write_bytes(line_to_bytes(np.asarray(line_px), width_px))
-        if all(settings.flat()[key] is None for key in keys) and not own.exists():
-            return [roi]
-        write_text(own, protocol_text(settings, own.parent, keys))
-        return [roi, own]
+        files = [roi]
+        if any(settings.flat()[key] is not None for key in keys) or own.exists():
+            files.append(
+                save_values(
+                    replace(self.origin, step=None), {key: settings.flat()[key] for key in keys}
+                )
+            )
+        for step in settings.of_steps():
+            if step.sources.get(_BOUNDS[0]) == EDITED:
+                origin = replace(self.origin, step=step.experiment.step)
+                files.append(save_values(origin, {key: step.flat()[key] for key in _BOUNDS}))
+        return files
 
 
 def _uncalibrated(settings: Settings) -> Settings:

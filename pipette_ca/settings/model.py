@@ -123,6 +123,8 @@ class Experiment(_Section):
     order: float | None = None
     #: The reason for leaving the recording out of the law.
     exclude: str | None = None
+    #: Whether a person has looked at the result and found it right.
+    accepted: bool = False
     simulated: bool = False
     #: For one of a file's several currents: its number, and when it was switched on and off.
     step: Annotated[int, Field(ge=1)] | None = None
@@ -242,10 +244,17 @@ class Settings(_Section):
 
     def columns(self) -> dict[str, Any]:
         """What a result takes from its settings alone, even if it failed."""
+        by_hand = {
+            "line": self.scan.line_px or self.scan.roi,
+            "window": self.scan.window_s,
+            "step": self.experiment.has_times,
+        }
         return {
             "pipette": self.experiment.pipette,
             "current_nA": self.experiment.current_nA,
             "order": self.experiment.order,
+            "corrected": ";".join(name for name, given in by_hand.items() if given) or None,
+            "accepted": self.experiment.accepted,
             "excluded": self.experiment.exclude or None,
             "settings": self.provenance(),
         }

@@ -36,7 +36,8 @@ def merge_rows(rows: Sequence[Row]) -> tuple[Values, dict[int, Values]]:
             return first.values, {}
     elif bare := next((row for row in rows[::-1] if row.number is None), None):
         raise PipetteError(
-            f"{bare.where}: another row says otherwise of {bare.file}. Keep one or, if the file "
+            f"{rows[-1].where}: an earlier row says otherwise of {bare.file}. Keep one or, if "
+            "the file "
             "holds several currents, number them from 1 in a column named step."
         )
     shared: Values = {}

@@ -1,10 +1,21 @@
 """Small parts that the widgets share."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QWidget
+from qtpy.QtCore import Qt, QTimer, Signal
+from qtpy.QtWidgets import (
+    QComboBox,
+    QDockWidget,
+    QFileDialog,
+    QHBoxLayout,
+    QLabel,
+    QMainWindow,
+    QPushButton,
+    QSizePolicy,
+    QWidget,
+)
 
 from napari_pipette_ca.work import notify
 from pipette_ca import PipetteError
@@ -90,3 +101,47 @@ class LayerChoice(QComboBox):
         self.setCurrentIndex(max(0, self.findData(before)))
         if self.currentData() != before:
             self.changed.emit()
+
+
+def choose_file(
+    parent: QWidget,
+    title: str,
+    then: Callable[[Path], object],
+    pattern: str = "",
+    saving: str = "",
+    folder: bool = False,
+) -> QFileDialog:
+    """Ask for a path, and return at once.
+
+    A dialog that waits would run an event loop of its own, in which layers could come and go
+    while napari is in the middle of an event.
+    """
+    dialog = QFileDialog(parent, title, saving, pattern)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if saving:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    else:
+        modes = QFileDialog.FileMode
+        dialog.setFileMode(modes.Directory if folder else modes.ExistingFile)
+    dialog.fileSelected.connect(lambda name: guarded(lambda: then(Path(name))))
+    dialog.open()
+    return dialog
+
+
+def keep_in_sight(widget: QWidget, other_dock: QDockWidget) -> None:
+    """Move a docked widget that shares its side with another to the left, over napari's own."""
+    dock, window = widget.parentWidget(), other_dock.parentWidget()
+    while dock is not None and not isinstance(dock, QDockWidget):
+        dock = dock.parentWidget()
+    if dock is None or not isinstance(window, QMainWindow) or dock.isFloating():
+        return
+    left = Qt.DockWidgetArea.LeftDockWidgetArea
+    if window.dockWidgetArea(dock) == window.dockWidgetArea(other_dock) != left:
+        there = [
+            own for own in window.findChildren(QDockWidget) if window.dockWidgetArea(own) == left
+        ]
+        window.addDockWidget(left, dock)
+        for own in there:
+            window.tabifyDockWidget(dock, own)
+        dock.show()
+        QTimer.singleShot(0, dock.raise_)

@@ -1,33 +1,27 @@
 """The Folder widget: the batch, its table and Figure 3, and a way into a doubtful recording."""
 
 import threading
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QColor, QPixmap, QResizeEvent
+from qtpy.QtGui import QPixmap, QResizeEvent
 from qtpy.QtWidgets import (
-    QAbstractItemView,
-    QFileDialog,
     QLabel,
     QLineEdit,
     QProgressBar,
     QScrollArea,
-    QTableWidget,
-    QTableWidgetItem,
     QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
-from napari_pipette_ca.controls import button, guarded, plain_label, row
+from napari_pipette_ca.controls import button, choose_file, guarded, keep_in_sight, plain_label, row
+from napari_pipette_ca.review_table import ReviewTable
 from napari_pipette_ca.work import Latest
 from pipette_ca import Experiment, PipetteError
-from pipette_ca.review import ROUTINE, Origin, origins
-
-_COLUMNS = ("Recording", "Pattern", "λ (µm)", "To check")
-# Dark text on these is readable in both themes.
-_FAILED, _DOUBTFUL = QColor("#F4B6A6"), QColor("#F7E3A1")
+from pipette_ca.review import Origin, accept, back_to_automatic, exclude, origins
 
 
 class _Cancelled(Exception):
@@ -72,6 +66,7 @@ class FolderWidget(QWidget):
         self._places = Path(), Path()
         self._stop = threading.Event()
         self._editor: Any = None
+        self._row = -1
         self._opened: list[str] = []
         self.folder, self.out = QLineEdit(), QLineEdit()
         self.out.setPlaceholderText("results, in the folder")
@@ -80,11 +75,9 @@ class FolderWidget(QWidget):
             QProgressBar(),
             plain_label("Choose a folder, then press Run."),
         )
-        self.table, self.figure, self.tabs = (
-            QTableWidget(0, len(_COLUMNS)),
-            _Picture(),
-            QTabWidget(),
-        )
+        self.review, self.figure, self.tabs = ReviewTable(), _Picture(), QTabWidget()
+        self.table = self.review.table
+        self.review.asked.connect(lambda name: guarded(lambda: self._asked(name)))
         self._lay_out()
         self.table.cellClicked.connect(lambda index, _: guarded(lambda: self.open_row(index)))
         self._progressed.connect(self._show_progress)
@@ -94,13 +87,7 @@ class FolderWidget(QWidget):
     def _lay_out(self) -> None:
         self.cancel_button.setEnabled(False)
         self.progress.setFormat("%v of %m")
-        self.table.setHorizontalHeaderLabels(_COLUMNS)
-        self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.table.setToolTip("Click a row to open that recording.")
-        self.table.verticalHeader().hide()
-        self.table.horizontalHeader().setStretchLastSection(True)
-        self.tabs.addTab(self.table, "Recordings")
+        self.tabs.addTab(self.review, "Recordings")
         self.tabs.addTab(self.figure, "Figure 3")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
@@ -114,9 +101,7 @@ class FolderWidget(QWidget):
         self.setMinimumWidth(370)
 
     def _browse(self, line: QLineEdit) -> None:
-        line.setText(
-            QFileDialog.getExistingDirectory(self, "Choose a folder", line.text()) or line.text()
-        )
+        choose_file(self, "Choose a folder", lambda path: line.setText(str(path)), folder=True)
 
     def run(self) -> None:
         if not self.folder.text().strip():
@@ -176,40 +161,60 @@ class FolderWidget(QWidget):
         self._show_progress(len(experiment), len(experiment))
         self._ended(" ".join([experiment.law.reason, *experiment.law.notes, *experiment.notes[:3]]))
         self.figure.load(self._places[1] / "figure3.png")
-        self.table.setRowCount(len(experiment))
-        for index, result in enumerate(experiment.summaries):
-            doubts = result.message or ", ".join(
-                flag for flag in result.flags if flag not in ROUTINE
-            )
-            spacing = f"{result.spacing_um:.3f}" if result.spacing_um else ""
-            for column, text in enumerate(
-                (result.recording, result.pattern or "failed", spacing, doubts)
-            ):
-                item = QTableWidgetItem(text)
-                if doubts:
-                    item.setBackground(_FAILED if result.message else _DOUBTFUL)
-                    item.setForeground(QColor("black"))
-                self.table.setItem(index, column, item)
-        self.table.resizeColumnsToContents()
+        self.review.show_results(experiment.summaries)
 
     def open_row(self, index: int) -> None:
         """Open the recording in the Recording widget, in place of the one opened before."""
-        origin = self._origins[self.table.item(index, 0).text()]
-        dock, editor = self.viewer.window.add_plugin_dock_widget(
-            "pipette-ca", "Recording", tabify=True
-        )
+        origin, self._row = self._origins[self.table.item(index, 0).text()], index
+        self.table.selectRow(index)
+        dock, editor = self.viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")
+        keep_in_sight(self, dock)
         if editor is not self._editor:
             self._editor = editor
             editor.saved.connect(self._saved)
-        for layer in [own for own in self.viewer.layers if str(own.unique_id) in self._opened]:
-            self.viewer.layers.remove(layer.name)
-        before = len(self.viewer.layers)
+        before = [own for own in self.viewer.layers if str(own.unique_id) in self._opened]
+        known = {own.unique_id for own in self.viewer.layers}
         editor.open(origin)
-        self._opened = [str(own.unique_id) for own in list(self.viewer.layers)[before:]]
-        editor.analyse()
+        self._opened = [
+            str(own.unique_id) for own in self.viewer.layers if own.unique_id not in known
+        ]
+        for layer in before:
+            self.viewer.layers.remove(layer.name)
         dock.show()
         dock.raise_()
 
+    def _asked(self, name: str) -> None:
+        if not self.table.rowCount():
+            raise PipetteError("There is nothing to review yet. Choose a folder, then press Run.")
+        if name not in ("next", "previous"):
+            self._mark(name)
+        index = self._row + {"previous": -1, "automatic": 0}.get(name, 1)
+        if index != self._row and 0 <= index < self.table.rowCount():
+            self.open_row(index)
+
+    def _mark(self, name: str) -> None:
+        session = self._editor and self._editor.session
+        if not session or session.origin is None or session.origin.path not in self._paths:
+            raise PipetteError("Click a row first, to open that recording.")
+        origin, reason = replace(session.origin, step=session.step), self.review.reason
+        if name == "exclude":
+            reason.setFocus()
+            exclude(origin, reason.text())
+            reason.clear()
+            self.table.setFocus()
+        elif name == "accept":
+            if session.edited:
+                self._editor.save()
+            accept(origin)
+        else:
+            back_to_automatic(origin)
+            self._editor.reload()
+        self._start(*self._places)
+
+    @property
+    def _paths(self) -> set[Path]:
+        return {origin.path for origin in self._origins.values()}
+
     def _saved(self, path: Path) -> None:
-        if path in [origin.path for origin in self._origins.values()]:
+        if path in self._paths:
             self._start(*self._places)

@@ -26,7 +26,9 @@ def details(result: Result) -> str:
     if result.scan["calcium_uM"].notna().any():
         bound = " or more" * ("saturated" in result.flags)
         parts.append(f"[Ca] reaches {result.scan['calcium_uM'].max():.4g} µM{bound}.")
-    return " ".join([*parts, f"Flags: {', '.join(result.flags) or 'none'}."])
+    others = [flag for flag in result.flags if flag not in result.concerns]
+    parts += [f"To check: {', '.join(result.concerns)}."] * bool(result.concerns)
+    return " ".join([*parts, f"Flags: {', '.join(others)}."] if others else parts)
 
 
 def derived_layer(analysis: Analysis, kind: str) -> tuple[Stack, dict[str, Any]]:
@@ -34,9 +36,10 @@ def derived_layer(analysis: Analysis, kind: str) -> tuple[Stack, dict[str, Any]]
     if kind == "sharpened":
         stack = analysis.sharpened()
         return stack, {"name": f"sharpened {name}", "contrast_limits": contrast_limits(stack)}
-    limits = (0, 3 * analysis.settings.calibration.kd_uM)
+    stack = analysis.in_calcium()
+    limits = (0, analysis.calcium_range_uM(stack))
     options = {"name": f"[Ca] in µM, {name}", "contrast_limits": limits, "colormap": "viridis"}
-    return analysis.in_calcium(), options
+    return stack, options
 
 
 def add_derived(viewer: Any, image: Any, kind: str, stack: Stack, options: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ from pipette_ca.review import Array
 
 #: Marks, in its metadata, a layer that the widget made, with what it is for.
 ROLE = "pipette_ca_role"
+_ROLES = ("axis", "spots", "background")
 _SPOT_SIZE_PX = 2.5
 
 
@@ -26,6 +27,7 @@ class Overlays(QObject):
         self._viewer = viewer
         self._watched: Any = None
         self._drawing = False
+        self._under: dict[str, Any] = {}
         self.choice = LayerChoice(
             viewer,
             lambda own: isinstance(own, Shapes) and own.metadata.get(ROLE) != "background",
@@ -109,16 +111,17 @@ class Overlays(QObject):
         )
 
     def clear(self) -> None:
-        """Take away what belonged to another recording."""
+        """Take away what belonged to another recording.
+
+        The layers are emptied and kept. Removing one frees its OpenGL buffers, which a draw that
+        is already queued may still use.
+        """
         self._drawing = True
         self.choice.choose(None, quietly=True)
         self._watch()
-        for layer in [
-            own
-            for own in self._viewer.layers
-            if own.metadata.get(ROLE) in ("axis", "spots", "background")
-        ]:
-            self._viewer.layers.remove(layer.name)
+        for layer in filter(None, map(self.own, _ROLES)):
+            layer.selected_data = set()
+            layer.data = np.empty((0, 2)) if layer.metadata[ROLE] == "spots" else []
         self._drawing = False
 
     def _layer(self, role: str, image: Any, add: Any, **options: Any) -> Any:
@@ -127,6 +130,12 @@ class Overlays(QObject):
             found = add(
                 name=role, ndim=2, metadata={ROLE: role}, **layers.placed_like(image), **options
             )
+        elif self._under.get(role) != image.unique_id:
+            for name, value in layers.placed_like(image).items():
+                setattr(found, name, value)
+        self._under[role], listed = image.unique_id, self._viewer.layers
+        if listed.index(found.name) < listed.index(image.name):
+            listed.move(listed.index(found.name), len(listed))
         return found
 
     def _chosen(self) -> None:
@@ -150,7 +159,7 @@ class Overlays(QObject):
             self.line_settled.emit()
 
     def _background_drawn(self, event: Any) -> None:
-        if not str(event.action).endswith("ing"):
+        if not self._drawing and not str(event.action).endswith("ing"):
             self.background_changed.emit()
 
     def _removed(self, event: Any) -> None:

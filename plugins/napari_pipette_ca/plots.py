@@ -18,13 +18,13 @@ _FIT, _WINDOW, _CURSOR = "#E8730C", "#56B4E9", "#2BD49B"
 
 
 class Plots(FigureCanvasQTAgg):
-    #: The stationary window was dragged: its start and end in seconds.
+    #: The stationary window, or the step, was dragged: its start and end in seconds.
     window_chosen = Signal(float, float)
 
     def __init__(self) -> None:
         super().__init__(Figure((3.6, 3.4)))
         self.setMinimumSize(300, 250)
-        grid = {"left": 0.17, "right": 0.97, "top": 0.97, "bottom": 0.14, "hspace": 0.07}
+        grid = {"left": 0.17, "right": 0.86, "top": 0.97, "bottom": 0.14, "hspace": 0.07}
         self.above, self.below = self.figure.subplots(2, sharex=True, gridspec_kw=grid)
         self.image = self.above.imshow(
             [[np.nan]],
@@ -37,6 +37,9 @@ class Plots(FigureCanvasQTAgg):
         (self.scan,) = self.below.plot([], [], linewidth=1.6)
         (self.fit,) = self.below.plot([], [], color=_FIT, linewidth=1.1)
         (self.maxima,) = self.below.plot([], [], "v", color=_FIT, markersize=4)
+        self.right = self.below.twinx()
+        (self.calcium,) = self.right.plot([], [], color=_CURSOR, linewidth=1.0)
+        self.right.set_ylabel("[Ca] (µM, green)", fontsize=8)
         self.legend = self.below.legend(
             [self.scan, self.fit], ["Scan", "Eq. 8b"], loc="upper right", frameon=False, fontsize=8,
             ncols=2, borderaxespad=0, handlelength=1.2, columnspacing=0.8,
@@ -54,7 +57,7 @@ class Plots(FigureCanvasQTAgg):
         self.above.set_ylabel("Time (s)", fontsize=8)
         self.below.set_ylabel("ΔF (counts)", fontsize=8)
         self.below.set_xlabel("Distance from the tip (µm)", fontsize=8)
-        for axis in (self.above.yaxis, self.below.yaxis, self.below.xaxis):
+        for axis in (self.above.yaxis, self.below.yaxis, self.below.xaxis, self.right.yaxis):
             axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         self.clear()
 
@@ -62,7 +65,7 @@ class Plots(FigureCanvasQTAgg):
         theme = get_theme(name)
         ink, paper = theme.text.as_hex(), theme.background.as_hex()
         self.figure.set_facecolor(paper)
-        for axes in (self.above, self.below):
+        for axes in (self.above, self.below, self.right):
             axes.set_facecolor(paper)
             axes.tick_params(colors=ink, labelsize=8)
             axes.spines[:].set_color(ink)
@@ -72,6 +75,7 @@ class Plots(FigureCanvasQTAgg):
             self.above.yaxis.label,
             self.below.yaxis.label,
             self.below.xaxis.label,
+            self.right.yaxis.label,
         ):
             artist.set_color(ink)
         self.draw_idle()
@@ -87,6 +91,7 @@ class Plots(FigureCanvasQTAgg):
         self.scan.set_data(x_um, y)
         self.fit.set_data([], [])
         self.maxima.set_data([], [])
+        self.right.set_visible(False)
         finite = y[np.isfinite(y)]
         low, high = finite.min(initial=0), finite.max(initial=1)
         self.below.set(xlim=(x_um[0], max(x_um[-1], x_um[0] + 1e-3)))
@@ -95,7 +100,7 @@ class Plots(FigureCanvasQTAgg):
 
     def show_kymograph(self, rows: Array, extent: tuple[float, float, float, float]) -> None:
         limits = self.below.get_xlim()
-        self.image.set_data(rows)
+        self.image.set_data(panels.within_scale(rows, 1))
         self.image.set_extent(extent)
         self.above.set(xlim=limits, ylim=extent[2:])
         self.draw_idle()
@@ -109,12 +114,26 @@ class Plots(FigureCanvasQTAgg):
         self.fit.set_data(x, fit)
         self.maxima.set_data(*panels.maxima_marks(result, 0.07 * np.ptp(self.below.get_ylim())))
         self.below.set_ylabel(panels.response_label(result))
-        self.show_kymograph(*panels.kymograph_image(result, result.pictures))
+        if panels.has_calcium(result):
+            calcium = result.scan["calcium_uM"].mask(result.scan["saturated"]).to_numpy(float)
+            self.calcium.set_data(x, calcium)
+            self.right.set(
+                ylim=np.array([-0.04, 1.18]) * np.nanmax(calcium, initial=1e-3), visible=True
+            )
         half = (result.frame_interval_s or 0) / 2
-        self.span.extents = (
-            (result.stationary_start_s or 0) - half,
-            (result.stationary_stop_s or 0) + half,
-        )
+        ends_s = (result.stationary_start_s or 0) - half, (result.stationary_stop_s or 0) + half
+        if result.step is None:
+            self.show_kymograph(*panels.kymograph_image(result, result.pictures))
+        else:
+            self.show_kymograph(*panels.whole_file_image(result, result.pictures))
+            start_s, stop_s = (
+                result.settings[f"experiment.{key}_s"]["value"] for key in ("start", "stop")
+            )
+            ends_s = (
+                start_s or result.current_on_s or 0,
+                stop_s or result.current_off_s or ends_s[1],
+            )
+        self.span.extents = ends_s
         self.span.set_visible(True)
 
     def show_time(self, time_s: float) -> None:

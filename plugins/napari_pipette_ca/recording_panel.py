@@ -3,7 +3,15 @@
 from typing import Any
 
 from napari.layers import Image
-from qtpy.QtWidgets import QPushButton, QScrollArea, QSpinBox, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QPushButton,
+    QScrollArea,
+    QSpinBox,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_pipette_ca.controls import LayerChoice, plain_label, row
 from napari_pipette_ca.overlays import ROLE, Overlays
@@ -13,9 +21,14 @@ from napari_pipette_ca.setup_form import SetupForm
 _BUTTONS = {
     "open": ("Open…", "Any format, with its calibration."),
     "find": ("Find pipette", "Find the axis and the stationary window anew."),
-    "window": ("Automatic window", "Forget the window that was dragged on the kymograph."),
+    "window": (
+        "Automatic window",
+        "Forget the window, or the step's bounds, that were dragged on the kymograph.",
+    ),
     "save": ("Save line and window", "Beside the recording, where the batch picks them up."),
     "background": ("Draw a background region", "Delete its layer to undo this."),
+    "fmin": ("Fmin file…", "A recording of the Ca-free dye."),
+    "fmax": ("Fmax file…", "A recording of the saturated dye."),
     "sharpened": ("Add sharpened layer", "Deconvolved as you view it."),
     "calcium": ("Add [Ca] layer", "Needs Fmin and Fmax."),
     "load protocol": ("Load protocol…", ""),
@@ -32,6 +45,9 @@ class RecordingPanel(QWidget):
         super().__init__()
         self.images, self.overlays = LayerChoice(viewer, is_recording), Overlays(self, viewer)
         self.plots, self.setup, self.band_px = Plots(), SetupForm(viewer), QSpinBox()
+        self.steps = QComboBox()
+        self.steps.setToolTip("The step that is shown. Drag its bounds on the kymograph.")
+        self.steps.hide()
         self.headline, self.details = plain_label(), plain_label()
         self.headline.setStyleSheet("font-weight: bold")
         self.band_px.setRange(1, 101)
@@ -56,13 +72,14 @@ class RecordingPanel(QWidget):
         tab = QWidget()
         column = QVBoxLayout(tab)
         column.setContentsMargins(2, 4, 2, 2)
-        column.addLayout(row("Line", self.overlays.choice, "Width", self.band_px))
+        column.addLayout(row(self.steps, "Line", self.overlays.choice, "Width", self.band_px))
         column.addWidget(self.plots, 1)
         column.addLayout(row(self.buttons["window"], self.buttons["save"]))
         return tab
 
     def _setup_tab(self) -> QWidget:
         for names in (
+            ("fmin", "fmax"),
             ("background",),
             ("sharpened", "calcium"),
             ("load protocol", "save protocol"),

@@ -1,5 +1,6 @@
 """The Recording widget: drag the line, watch the fit."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,17 +9,16 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.notifications import show_info
 from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QFileDialog
 
 from napari_pipette_ca import layers, outputs, reader
-from napari_pipette_ca.controls import guarded
+from napari_pipette_ca.controls import choose_file, guarded
 from napari_pipette_ca.overlays import region_px
 from napari_pipette_ca.recording_panel import RecordingPanel, is_recording
 from napari_pipette_ca.work import Latest
 from pipette_ca import PipetteError
-from pipette_ca.review import Analysis, Origin, Request, Session, write_protocol
+from pipette_ca.review import Analysis, Origin, Request, Session, is_reference, write_protocol
 
-_START = "Open a recording, then press Find pipette."
+_START = "Open a recording."
 _PAUSE_MS = 300  # a line that is held still for this long is fitted too
 
 
@@ -33,6 +33,8 @@ class RecordingWidget(RecordingPanel):
         #: The last that arrived, which the previews are drawn from.
         self.analysis: Analysis | None = None
         self._line: Any = None
+        #: Those with changes that are not saved, so that coming back finds them as they were left.
+        self._unsaved: dict[str, Session] = {}
         self.fitting, self.previews, self.extras = (
             Latest(self),
             Latest(self, quiet=True),
@@ -47,8 +49,10 @@ class RecordingWidget(RecordingPanel):
     def _connect(self) -> None:
         actions: dict[str, Callable[[], object]] = {
             "open": self.open,
+            "fmin": lambda: self.choose_reference("fmin"),
+            "fmax": lambda: self.choose_reference("fmax"),
             "find": self.find_pipette,
-            "window": lambda: self.change({"scan.window_s": None}),
+            "window": lambda: self.choose_times(None),
             "save": self.save,
             "background": lambda: self.overlays.start_background(self._image),
             "sharpened": lambda: self.add_layer("sharpened"),
@@ -65,7 +69,10 @@ class RecordingWidget(RecordingPanel):
         self._pause.timeout.connect(self._paused)
         self.band_px.valueChanged.connect(lambda width: guarded(lambda: self._width_changed(width)))
         self.plots.window_chosen.connect(
-            lambda a, b: guarded(lambda: self.change({"scan.window_s": (a, b) if b > a else None}))
+            lambda a, b: guarded(lambda: self.choose_times((a, b) if b > a else None))
+        )
+        self.steps.activated.connect(
+            lambda _: guarded(lambda: self.choose_step(self.steps.currentData()))
         )
         self.setup.edited.connect(lambda key, value: guarded(lambda: self.change({key: value})))
         for choice in self.setup.levels.values():
@@ -78,11 +85,41 @@ class RecordingWidget(RecordingPanel):
     # What the user does
 
     def open(self, where: Path | Origin | None = None) -> None:
-        where = where or _chosen(QFileDialog.getOpenFileName(self, "Open a recording"))
-        if where is not None:
+        """A reference that is opened calibrates the recording, and does not take its place."""
+        if where is None:
+            choose_file(self, "Open a recording", self.open)
+        elif isinstance(where, Path) and self.session and (level := _level_named(where)):
+            self.choose_reference(level, where)
+        else:
             added = [self.viewer.add_image(data, **more) for data, more, _ in reader.read(where)]
-            self.images.choose(added[0])
+            if self.images.layer is not added[0]:
+                self.images.choose(added[0])
             self.viewer.reset_view()
+
+    def choose_reference(self, level: str, path: Path | None = None) -> None:
+        self._begin()
+        if path is None:
+            choose_file(
+                self, f"Choose {level.capitalize()}", lambda own: self.choose_reference(level, own)
+            )
+            return
+        self.setup.levels[level].choose(None, quietly=True)
+        self.change({f"calibration.{level}": path.resolve()})
+
+    def choose_step(self, number: int) -> None:
+        self._begin().step, self.analysis = number, None
+        self._show_settings()
+        self.analyse()
+
+    def choose_times(self, times_s: tuple[float, float] | None) -> None:
+        self._begin().choose_times(times_s)
+        self.change({})
+
+    def reload(self) -> None:
+        """Drop what is not saved, and read the recording's settings again."""
+        self.session = None
+        self._unsaved.pop(self._key(), None)
+        self._image_chosen()
 
     def find_pipette(self) -> None:
         self._begin().edit({"scan.line_px": None, "scan.roi": None, "scan.window_s": None})
@@ -94,7 +131,7 @@ class RecordingWidget(RecordingPanel):
             session.edit(values)
         finally:
             self._show_settings()
-        if self.analysis is not None or self._line is not None or self.fitting.busy:
+        if session.can_start or self._line is not None:
             self.analyse()
 
     def analyse(self) -> None:
@@ -114,6 +151,7 @@ class RecordingWidget(RecordingPanel):
         show_info(f"Saved {' and '.join(file.name for file in files)} beside the recording.")
         # From now on the command goes by this line, so show what that gives.
         self.change({"scan.line_px": line.tolist(), "scan.width_px": self.band_px.value()})
+        session.edited = False
         self.saved.emit(session.origin.path)
 
     def add_layer(self, kind: str) -> None:
@@ -124,18 +162,18 @@ class RecordingWidget(RecordingPanel):
         )
 
     def load_protocol(self, path: Path | None = None) -> None:
-        path = path or _chosen(QFileDialog.getOpenFileName(self, "Load a protocol", "", "*.toml"))
-        if path is not None:
+        if path is None:
+            choose_file(self, "Load a protocol", self.load_protocol, "*.toml")
+        else:
             self.change(self._begin().protocol_values(path))
 
     def save_protocol(self, path: Path | None = None) -> None:
         settings = self._begin().settings
         if self.analysis is not None:
             settings = outputs.savable(self._current(), self._request())
-        path = path or _chosen(
-            QFileDialog.getSaveFileName(self, "Save the protocol", "protocol.toml", "*.toml")
-        )
-        if path is not None:
+        if path is None:
+            choose_file(self, "Save the protocol", self.save_protocol, "*.toml", "protocol.toml")
+        else:
             write_protocol(path, settings)
             show_info(f"Saved {path.name}.")
 
@@ -151,9 +189,16 @@ class RecordingWidget(RecordingPanel):
         if self.session is None:
             image = self._image
             stack = layers.stack_of(image, self.viewer.dims.point)
-            self.session = Session(image.name, stack, layers.origin_of(image))
+            origin = layers.origin_of(image)
+            self.session = self._unsaved.get(self._key()) or Session(image.name, stack, origin)
+            self.session.step = (origin and origin.step) or self.session.step
+            self._unsaved[self._key()] = self.session
             self._show_settings()
         return self.session
+
+    def _key(self) -> str:
+        origin = layers.origin_of(self._image)
+        return str(self._image.unique_id if origin is None else (origin.path, origin.choice))
 
     def _current(self) -> Analysis:
         if self.fitting.busy or self._pause.isActive():
@@ -169,36 +214,46 @@ class RecordingWidget(RecordingPanel):
                 levels[key] = layers.stack_of(layer, self.viewer.dims.point)
             elif layer is not None and (outline := region_px(layer, self._image)) is not None:
                 levels[key] = outline  # type: ignore[assignment]
-        settings = self._begin().settings
+        session = self._begin()
+        settings, given = session.settings, session.settings.calibration
         # Fmin alone calibrates nothing, and is the first of two picks more often than a mistake.
-        if (
-            list(levels) == ["fmin"]
-            and settings.calibration.fmax is settings.calibration.dynamic_range is None
-        ):
-            levels = {}
-        return Request(settings, levels)
+        if "fmax" not in levels and given.fmax is given.dynamic_range is None:
+            return Request(settings.updated({"calibration.fmin": None}, ""), {}, session.step)
+        return Request(settings, levels, session.step)
 
     def _layer_added(self, event: Any) -> None:
-        """A newly opened recording takes over, until work on the present one has begun."""
-        if is_recording(event.value) and self.analysis is None and not self.fitting.busy:
-            self.images.choose(event.value)
+        """A newly opened recording takes over. A reference stays out of sight."""
+        layer = event.value
+        if not is_recording(layer):
+            return
+        if self.images.layer is not layer and is_reference(Path(layer.name)):
+            layer.visible = False
+        elif self.images.layer is not layer:
+            self.images.choose(layer)
+        layer.events.visible.connect(self._layer_shown)
+
+    def _layer_shown(self, event: Any) -> None:
+        layer = event.source
+        if layer.visible and self.images.layer is not layer and not is_reference(Path(layer.name)):
+            self.images.choose(layer)
 
     def _image_chosen(self) -> None:
         for work in (self.fitting, self.previews, self.extras):
             work.drop()
         self._pause.stop()
+        self._unsaved = {key: own for key, own in self._unsaved.items() if own.edited}
         self.session = self.analysis = self._line = None
-        # Later, since this may be napari's own call in the middle of removing a layer.
-        QTimer.singleShot(0, self._tidy)
+        self.overlays.clear()
         self.plots.clear()
         self.headline.setText(_START if self.images.layer is None else "Press Find pipette.")
         self.details.clear()
-        if self.images.layer is not None and not self.images.layer.rgb:
-            self._begin()
-
-    def _tidy(self) -> None:
-        if self.analysis is None and self._line is None:
-            self.overlays.clear()
+        if (image := self.images.layer) is None or image.rgb:
+            return
+        # The line and the spots must never lie over another recording's image.
+        for layer in filter(is_recording, self.viewer.layers):
+            layer.visible = layer is image
+        if self._begin().can_start:
+            self.analyse()
 
     def _show_settings(self) -> None:
         if self.session is not None:
@@ -208,6 +263,13 @@ class RecordingWidget(RecordingPanel):
                 "camera.frame_interval_s": stack.frame_interval_s,
             }
             self.setup.show_settings(self.session.settings, known)
+            self.steps.clear()
+            for number, current in self.session.steps.items():
+                self.steps.addItem(
+                    f"Step {number}" + (f", {current:g} nA" if current else ""), number
+                )
+            self.steps.setCurrentIndex(self.steps.findData(self.session.step))
+            self.steps.setVisible(self.session.step is not None)
 
     def _preview(self, anyway: bool = False) -> None:
         line = None if self.images.layer is None else self.overlays.line_px(self._image)
@@ -304,5 +366,6 @@ class RecordingWidget(RecordingPanel):
         self.plots.set_theme(self.viewer.theme)
 
 
-def _chosen(answer: tuple[str, str]) -> Path | None:
-    return Path(answer[0]) if answer[0] else None
+def _level_named(path: Path) -> str | None:
+    name = re.sub("[ _-]", "", path.stem.lower())
+    return next((key for key in ("fmin", "fmax") if key in name and is_reference(path)), None)

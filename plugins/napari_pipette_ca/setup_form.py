@@ -77,4 +77,4 @@ class SetupForm(QWidget):
         for key, choice in self.levels.items():
             level = values[f"calibration.{key}"]
             name = level.name if isinstance(level, Path) else f"{level or 0:g} counts"
-            choice.set_nothing("none" if level is None else f"{name} (protocol)")
+            choice.set_nothing("none" if level is None else name)

@@ -66,7 +66,7 @@ def test_a_dead_worker_costs_nothing_and_workers_change_no_number(day, tmp_path)
 def test_a_recording_that_kills_its_worker_fails_alone(day, monkeypatch):
     monkeypatch.setattr(workers, "perform", deadly)
     outcomes = filter(None, workers.locally(discover([day[0]], None, {}).jobs[:3], "files", 2))
-    messages = {result.recording: result.message for result, _ in outcomes}
+    messages = {result.recording: result.message for ((result, _),) in outcomes}
     assert "died twice" in messages.pop("step_6nA.tif")
     assert list(messages.values()) == ["survived"] * 2
 

@@ -55,7 +55,7 @@ def with_companion(path):
     ],
 )
 def test_a_second_axis_must_be_chosen(tmp_path, make, axis):
-    path = make(tmp_path / "run.ome.tif")
+    path = make(tmp_path / "run.tif")
     with pytest.raises(PipetteError, match=axis):
         read_stack(path)
     stack = read_stack(path, **{axis: 2})

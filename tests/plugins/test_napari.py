@@ -70,10 +70,9 @@ def settle(widget, qtbot):
 
 @pytest.fixture
 def found(viewer, widget, settle, tmp_path):
-    """A dropped STK, after Find pipette."""
+    """A dropped STK, whose result shows without a click."""
     path = build.stk(tmp_path / "step_6nA.stk", MOVIE, size=(16, 100))
     viewer.open(path, plugin="pipette-ca")
-    widget.buttons["find"].click()
     settle()
     return path
 
@@ -97,7 +96,7 @@ def test_the_manifest_is_valid_and_the_reader_is_light_and_modest():
     )
 
 
-def test_one_button_gives_the_commands_numbers(viewer, widget, found, notes):
+def test_opening_gives_the_commands_numbers(viewer, widget, found, notes):
     image, result = viewer.layers[0], widget.analysis.result
     assert not isinstance(image.data, np.ndarray)
     assert (list(image.scale), [f"{unit:~}" for unit in image.units]) == (
@@ -327,7 +326,7 @@ def test_the_plots_follow_the_theme(viewer, widget):
         assert (paper - ink) * (1 if theme == "light" else -1) > 0.5
 
 
-def test_a_folder_is_run_cancelled_and_corrected(viewer, widget, settle, qtbot, tmp_path):
+def test_a_folder_is_run_cancelled_and_corrected(viewer, widget, settle, notes, qtbot, tmp_path):
     from napari_pipette_ca.launch import open_in
 
     for current in (5, 6, 8, 11):
@@ -362,3 +361,62 @@ def test_a_folder_is_run_cancelled_and_corrected(viewer, widget, settle, qtbot, 
     assert folder.experiment.law.threshold_law.exponent.value == pytest.approx(-0.5, abs=0.03)
     assert folder.table.item(2, 1).text() == "periodic"
     assert untouched.stat().st_mtime_ns == written
+    assert not folder.table.visibleRegion().isEmpty() and not widget.visibleRegion().isEmpty()
+
+    review = folder.review.buttons
+    review["previous"].click()
+    assert settle().recording == "step_6nA.tif"
+    review["exclude"].click()
+    assert "Type the reason" in notes[-1]
+    folder.review.reason.setText("bubble")
+    review["exclude"].click()
+    assert settle().recording == "step_8nA.tif"
+    review["automatic"].click()
+    assert settle().corrected is None
+    review["accept"].click()
+    settle(), ended()
+    assert folder.experiment.law.excluded == {"step_6nA.tif": "bubble"}
+    assert [folder.table.item(k, 3).text() for k in (1, 2)] == ["excluded: bubble", "accepted"]
+    assert len({button.shortcut().toString() for button in review.values()} - {""}) == 5
+
+
+def test_a_saved_line_is_used_and_an_unsaved_one_is_kept(viewer, widget, settle, qtbot, tmp_path):
+    from qtpy.QtWidgets import QFileDialog
+
+    first, second = save(tmp_path / "a.tif"), save(tmp_path / "b.tif", spaced(1.5))
+    (tmp_path / "a.roi").write_bytes(line_to_bytes(ROW.line_px(9.3), 5))
+    widget.open(first)
+    assert settle().row() == pipette_ca.analyze(first).row()
+    viewer.layers["axis"].data = [np.array(ROW.line_px(7.4))[:, ::-1]]
+    assert settle().n_spots == 3
+    for name, occupancy in (("fmin", 0), ("fmax", 1)):
+        build.tiff(tmp_path / f"{name}.tif", filled(ROW, occupancy, 5, 1))
+    widget.open(tmp_path / "fmin.tif")
+    widget.buttons["fmax"].click()
+    dialog = widget.findChild(QFileDialog)
+    dialog.fileSelected.emit(str(tmp_path / "fmax.tif"))
+    dialog.close()
+    assert settle().n_spots == 3 and widget.plots.right.get_visible()
+    widget.open(second)
+    assert settle().spacing_um == pytest.approx(1.5, rel=0.01)
+    assert not viewer.layers["a.tif"].visible
+    viewer.layers["a.tif"].visible = True
+    assert (settle().n_spots, len(viewer.layers["spots"].data)) == (3, 3)
+    assert not viewer.layers["b.tif"].visible
+
+
+def test_a_step_is_picked_dragged_and_saved(widget, settle, tmp_path):
+    movie = np.concatenate([MOVIE, np.asarray(record(spaced(1.5), 0))])
+    path = build.imagej(tmp_path / "a.tif", movie, 6.25, unit="um", finterval=0.1)
+    (tmp_path / "experiment.csv").write_text("file,step,current_nA\na.tif,1,6\na.tif,2,9\n")
+    widget.open(path)
+    assert settle().recording == "a.tif#1"
+    widget.steps.setCurrentIndex(1)
+    widget.steps.activated.emit(1)
+    start_s, stop_s = settle() and widget.plots.span.extents
+    widget.plots.window_chosen.emit(start_s, stop_s - 1)
+    settle()
+    widget.buttons["save"].click()
+    shown = settle()
+    assert shown.stationary_stop_s == pytest.approx(stop_s - 1, abs=0.11)
+    assert shown.row() == pipette_ca.analyze(path, step=2).row()

@@ -5,15 +5,17 @@ from dataclasses import replace
 from itertools import combinations
 from xml.etree import ElementTree
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.text import Text
 from playwright.sync_api import sync_playwright
 from scenes import ROW, analyse, save, spaced
-from support import missing
+from support import ROOT, missing
 
 from pipette_ca import Experiment, analyze_folder
-from pipette_ca.report.figure3 import examples
 from pipette_ca.report.style import styled
 
 MARKUP, FORMULA = "<b>x$^$.tif", "=1+1.tif"
@@ -46,17 +48,21 @@ def test_the_page_in_a_browser(out):
         page.on("console", lambda message: complaints.append(message.text))
         page.goto((out / "report.html").as_uri())
         assert page.inner_text("h1") == "Verdict: undecided"
-        assert page.locator("#figure").bounding_box()["y"] < 400
-        assert page.locator("tbody a").all_inner_texts() == [MARKUP, "<img src=x>.tif", FORMULA]
+        assert page.locator("#look + ol a").all_inner_texts()[0] == "<img src=x>.tif"
+        names = page.locator("#table tbody tr:visible a")
+        assert names.all_inner_texts() == [MARKUP, "<img src=x>.tif", FORMULA]
         assert page.locator("b").count() == 0
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 500)") == [True] * 3
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-        page.check("#doubtful")
-        assert page.locator("tbody tr:visible td:nth-child(2)").all_inner_texts() == [
-            "failed",
-            "flagged",
-        ]
-        assert page.locator("article:visible").count() == 2
+        page.click("#table th:nth-child(8)")
+        assert names.all_inner_texts()[0] == "<img src=x>.tif"
+        page.fill("#search", "DRIFT")
+        assert names.all_inner_texts() == [FORMULA]
+        assert page.locator("article:visible").count() == 0
+        names.click()
+        assert page.inner_text("article:visible h3") == f"{FORMULA}: periodic"
+        page.keyboard.press("Escape")
+        page.wait_for_selector("article:visible", state="detached")
         methods = page.inner_text("#methods + p")
         browser.close()
     assert (len(requests), complaints) == (1, [])
@@ -94,8 +100,11 @@ def test_figures_of_other_results_do_not_outlive_them(out, tmp_path, command):
     assert not (copy / "report.html").exists()
 
 
-@pytest.mark.parametrize(("currents", "pipettes"), [(1, 1), (2, 3), (5, 8), (12, 2), (15, 1)])
-def test_no_label_of_figure_3_overlaps_another_or_leaves_the_page(currents, pipettes):
+@pytest.mark.parametrize(
+    ("currents", "pipettes", "width_mm"),
+    [(1, 1, 183), (2, 3, 89), (5, 8, 183), (12, 2, 183), (15, 1, 89)],
+)
+def test_no_label_of_figure_3_overlaps_another_or_leaves_the_page(currents, pipettes, width_mm):
     model = analyse(spaced(1.5))
     results = [
         replace(
@@ -108,10 +117,8 @@ def test_no_label_of_figure_3_overlaps_another_or_leaves_the_page(currents, pipe
         for p in range(pipettes)
         for k in range(currents)
     ]
-    shown = examples(results)
-    assert len(shown) == min(currents, 12)
     with styled():
-        figure = Experiment(results).figure3()
+        figure = Experiment(results).figure3(width_mm=width_mm)
         FigureCanvasAgg(figure).draw()
         hidden = {
             label
@@ -127,7 +134,44 @@ def test_no_label_of_figure_3_overlaps_another_or_leaves_the_page(currents, pipe
         ]
         boxes = [(text.get_text(), text.get_window_extent()) for text in texts]
     assert len(boxes) > 15
+    assert 25.4 * figure.get_figwidth() == pytest.approx(width_mm)
+    assert 25.4 * figure.get_figheight() <= 170
+    assert all(5 <= text.get_fontsize() <= 7 for text in texts)
+    assert all(len(set(to_rgb(text.get_color()))) == 1 for text in texts)
     for text, box in boxes:
         assert all(figure.bbox.contains(*corner) for corner in box.corners()), text
     for (one, box), (other, next_box) in combinations(boxes, 2):
         assert not box.overlaps(next_box), (one, other)
+
+
+def test_choices_are_remembered_and_the_legend_and_source_data_follow(tmp_path, command):
+    folder, out = tmp_path / "in", tmp_path / "out"
+    for name in ("pipette1", "pipette3"):
+        keep = shutil.ignore_patterns("*_2*", "*_1*")
+        shutil.copytree(ROOT / "sample_data" / name, folder / name, ignore=keep)
+    analyze_folder(folder, out, figures=False, jobs=1)
+    assert "It has 5, 7" in command("figure", out, "--currents", "6")[2]
+    flags = ("--pipette", "pipette3", "--currents", "7", "--units", "calcium")
+    assert command("figure", out, *flags)[0] == 0
+    (folder / "pipette1" / "step_5nA.tif").unlink()
+    experiment = analyze_folder(folder, out, jobs=1)
+    legend = (out / "figure3_legend.txt").read_text(encoding="utf-8")
+    assert all(words in legend for words in ("(pipette3/step_7nA.tif)", "[Ca] in µM", "SIMULATED"))
+    sheets = pd.read_excel(out / "figure3_source_data.xlsx", None)
+    scan = experiment["pipette3/step_7nA.tif"].scan
+    np.testing.assert_allclose(sheets["B"]["calcium_uM"], scan["calcium_uM"])
+    assert len(sheets["A"]) == 1 + 50
+    at_7 = experiment.spots[experiment.spots["recording"].str.contains("7nA")]
+    gaps = at_7.groupby("recording")["position_um"].diff()
+    (row,) = sheets["C"].query("series == 'even rows' and current_nA == 7").itertuples()
+    assert (row.mean_um, row.sd_um, row.n) == pytest.approx(
+        (gaps.mean(), gaps.std(), gaps.count()), rel=1e-3
+    )
+
+
+def test_residuals_have_the_weights_of_the_fit():
+    result = analyse(
+        replace(ROW, spots_um=(), spacing_um=None, smooth=((0, 0.8), (3, 0.3), (9, 0.05), (20, 0)))
+    )
+    residuals = result.scan["residual_sd"].dropna()
+    assert residuals.abs().max() < 5 * max(1, result.chi2_monotone**0.5)

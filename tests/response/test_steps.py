@@ -30,7 +30,7 @@ def folder_with(tmp_path, sheet, staircase=True):
 
 def check(result, truth):
     assert result.pattern == truth.pattern
-    assert result.spacing_um == pytest.approx(truth.spacing_um, rel=0.01)
+    assert (result.spacing_um or 0) == pytest.approx(truth.spacing_um or 0, rel=0.01)
     assert result.current_on_s == pytest.approx(truth.on_s, abs=0.4)
     assert truth.on_s < result.stationary_start_s < result.stationary_stop_s < truth.off_s + 0.2
 

@@ -71,6 +71,7 @@ def test_a_code_page_is_found_by_the_files_or_else_named(tmp_path, word, encodin
     (tmp_path / "a.tif").touch(), (tmp_path / f"{word}.tif").touch()
     (path := tmp_path / "experiment.csv").write_text(f"file,pipette\n{word}.tif,{word}\n", encoding)
     assert values(path, "pipette") == {f"{word}.tif": word}
+    (tmp_path / f"{word}.tif").unlink()
     path.write_text(f"file,pipette\na.tif,{word}\n", encoding)
     assert "save it as CSV UTF-8" in read_sheet(path).notes[0]
 
