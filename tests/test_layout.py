@@ -14,7 +14,7 @@ from pipette_ca import review
 
 #: A part imports only from those before it.
 FLOW = [
-    *("errors", "arrays", "estimate", "flags", "printing", "threads"),
+    *("errors", "arrays", "estimate", "flags", "printing", "threads", "forking"),
     *("io", "settings", "theory", "imaging", "response", "scan", "calcium", "fit", "law"),
     *("simulate", "recording", "results", "pipeline", "analysis"),
     *("report", "batch", "review", "cli", "__main__"),

@@ -1,6 +1,7 @@
 """The work on one file. It writes nothing, so it can run in any process or on any node."""
 
 from dataclasses import replace
+from importlib import import_module
 from typing import Literal
 
 from pipette_ca.batch.discover import Job
@@ -12,6 +13,14 @@ from pipette_ca.settings.from_files import open_chosen
 Product = Literal["result", "files", "files and overview"]
 #: Each step's result and its files. Where there are files, only they hold the pictures.
 Outcome = list[tuple[Result, Files]]
+
+
+def load_stages(product: Product) -> None:
+    """What the first task would otherwise wait for."""
+    import_module("pipette_ca.analysis")
+    import_module("pipette_ca.imaging.deconvolution").deconvolve([[1.0]], [[1.0]], 1)
+    if product == "files and overview":
+        import_module("pipette_ca.report.files")
 
 
 def perform(job: Job, product: Product) -> Outcome:

@@ -5,17 +5,16 @@ import os
 import signal
 import threading
 from collections import deque
-from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from typing import Any
 
-from loky import ProcessPoolExecutor
-
 from pipette_ca.batch.discover import Job
-from pipette_ca.batch.task import Outcome, Product, failure, perform
+from pipette_ca.batch.task import Outcome, Product, failure, load_stages, perform
 from pipette_ca.errors import PipetteError, missing_extra
+from pipette_ca.forking import can_fork, forking
 from pipette_ca.threads import cores, limit_threads, sharing_cores
 
 _POLL_S = 0.2
@@ -47,11 +46,8 @@ def _in_pool(
     waiting: deque[Job], product: Product, count: int
 ) -> Generator[Outcome | None, None, list[Job]]:
     """Work through ``waiting`` until it is empty or a worker dies; return what was then running."""
-    # loky starts fresh interpreters that do not run the user's script again, as spawned ones would.
     lifeline, held = multiprocessing.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(
-        count, initializer=_start_worker, initargs=(lifeline, cores() // count)
-    )
+    pool, stop = _start_pool(count, product, lifeline, held)
     running: dict[Future[Outcome], Job] = {}
     try:
         while waiting or running:
@@ -65,13 +61,40 @@ def _in_pool(
     except BrokenProcessPool:
         return list(running.values())
     finally:
-        pool.shutdown(kill_workers=True)
+        stop()
         held.close()
         lifeline.close()
     return []
 
 
-def _start_worker(lifeline: Any, threads: int) -> None:
+def _start_pool(
+    count: int, product: Product, lifeline: Any, held: Any
+) -> tuple[Any, Callable[[], None]]:
+    """The pool, and what ends it at once."""
+    pool: Any
+    if not can_fork():
+        import loky
+
+        # Its fresh interpreters do not run the user's script again, as spawned ones would.
+        pool = loky.ProcessPoolExecutor(
+            count, initializer=_start_worker, initargs=(lifeline, cores() // count)
+        )
+        return pool, lambda: pool.shutdown(kill_workers=True)
+    load_stages(product)  # once, for all the copies
+    with forking() as context:
+        pool = ProcessPoolExecutor(
+            count, context, _start_worker, (lifeline, cores() // count, held)
+        )
+        pool.submit(int)  # they start with the first task
+
+    def stop() -> None:
+        held.close()
+        pool.shutdown(cancel_futures=True)
+
+    return pool, stop
+
+
+def _start_worker(lifeline: Any, threads: int, inherited: Any = None) -> None:
     """The worker ends at once when its parent dies, which closes the lifeline."""
 
     def end_with_parent() -> None:
@@ -79,6 +102,8 @@ def _start_worker(lifeline: Any, threads: int) -> None:
             lifeline.recv()
         os._exit(0)
 
+    if inherited is not None:
+        inherited.close()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     threading.Thread(target=end_with_parent, daemon=True).start()
     limit_threads(threads)

@@ -3,6 +3,8 @@
 Each command imports what it needs when it runs, so that ``--help`` is instant.
 """
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -52,6 +54,10 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # Importing makes a million objects that all stay, and nothing needs freeing at the end.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows console may lack µ or λ

@@ -1,7 +1,5 @@
 """The null model: the decaying solution of Eq. 3, seen in a cone."""
 
-from itertools import product
-
 import numpy as np
 
 from pipette_ca.arrays import Array
@@ -18,21 +16,18 @@ FREE = 5
 def fit_monotone(profile: Profile, gamma: float) -> Array:
     """The best curve. Its length scale is free, to give the null model every chance."""
     x = np.abs(profile.x_um)
+    scaled = x[:, None] / np.geomspace(profile.step_um, 2 * x.max(), _LENGTHS)
+    bound = np.hstack(
+        [occupancy(steady_state(scaled, own, gamma=gamma), gamma) for own in _INFLUXES]
+    )
+    columns = np.stack([np.ones_like(bound), bound, bound * x[:, None]], axis=-1)
+    white = profile.whiten(columns.reshape(len(x), -1)).reshape(columns.shape).swapaxes(0, 1)
     y = profile.whiten(profile.y)
-    best, least = profile.y, np.inf
-    lengths = np.geomspace(profile.step_um, 2 * x.max(), _LENGTHS)
-    for influx, length in product(_INFLUXES, lengths):
-        bound = occupancy(steady_state(x / length, influx, gamma=gamma), gamma)
-        columns = np.column_stack([np.ones_like(x), bound, bound * x])
-        white = profile.whiten(columns)
-        weights = np.linalg.lstsq(white, y, rcond=None)[0]
-        if weights[1:].min() < 0:
-            # Neither the tip nor the cone's widening can give negative light: try each alone.
-            alone = np.zeros((2, 3))
-            for own, kept in zip(alone, ([0, 1], [0, 2]), strict=True):
-                own[kept] = np.linalg.lstsq(white[:, kept], y, rcond=None)[0]
-            alone[:, 1:] = alone[:, 1:].clip(0)
-            weights = alone[np.sum((y - alone @ white.T) ** 2, axis=1).argmin()]
-        if (misfit := np.sum((y - white @ weights) ** 2)) < least:
-            best, least = columns @ weights, misfit
-    return best
+    # Neither the tip nor the cone's widening can give negative light, so each is tried alone too.
+    weights = np.array(
+        [np.linalg.pinv(white * kept) @ y for kept in ([1, 1, 1], [1, 1, 0], [1, 0, 1])]
+    )
+    weights[..., 1:] = weights[..., 1:].clip(0)
+    misfit = np.sum((y - np.einsum("cxk,wck->wcx", white, weights)) ** 2, axis=-1)
+    way, best = np.unravel_index(misfit.argmin(), misfit.shape)
+    return columns[:, best] @ weights[way, best]

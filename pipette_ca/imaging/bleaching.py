@@ -50,7 +50,7 @@ def bleaching_over(kymograph: Array, times_s: Array, plateaus: Sequence[range]) 
     A loss too small to see within one step still adds up over a long recording.
     """
     rates, weights = [], []
-    for late in (own[len(own) // 4 :] for own in plateaus if len(own) >= _FEWEST_FRAMES):
+    for late in (own[len(own) // 2 :] for own in plateaus if len(own) >= _FEWEST_FRAMES):
         scans = np.nan_to_num(kymograph[late])
         trace, elapsed = scans @ scans.mean(axis=0), times_s[late] - times_s[late].mean()
         if trace.min() > 0:

@@ -13,7 +13,7 @@ from pipette_ca.imaging import kernels
 from pipette_ca.io.stack import Stack, as_stack
 from pipette_ca.threads import thread_count
 
-# Past this size, a PSF that is not separable is applied faster by FFT.
+# Past this size, a PSF that is not separable is applied faster by FFT; a symmetric one, past twice.
 _MOST_DIRECT_TAPS = 27 * 27
 
 #: Deconvolves a frame into the second array.
@@ -83,7 +83,8 @@ def _usable(frame: Array) -> Array:
 
 
 def _too_large(kernel: Array) -> bool:
-    return kernel.size > _MOST_DIRECT_TAPS and not kernels.taps(kernel, 0)[2].size
+    taps = kernel.size / (2 if kernels.is_symmetric(kernel) else 1)
+    return taps > _MOST_DIRECT_TAPS and not kernels.is_separable(kernel)
 
 
 def _direct(kernel: Array, shape: tuple[int, ...], iterations: int) -> _Sharpen:

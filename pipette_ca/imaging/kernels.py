@@ -8,7 +8,7 @@ tap, at a third of the speed. Nothing here checks bounds: ``_buffer`` leaves the
 It is all one file because Numba's cache does not notice a change in another.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import binding, ir
@@ -33,8 +33,11 @@ def _compiled(function: Any) -> Any:
         return njit(function, nogil=True, error_model="numpy")
 
 
-def _weighted_sums(rows: int, lanes: int) -> Any:
-    """out[at + r·stride + x] = Σ over t of weights[t, r] · source[start + offsets[t] + x]."""
+def _weighted_sums(rows: int, lanes: int, folded: bool = False) -> Any:
+    """out[at + r·stride + x] = Σ over t of weights[t, r] · source[start + offsets[t] + x].
+
+    If ``folded``, the value at start − offsets[t] is added to each.
+    """
     floats, index = ir.FloatType(), ir.IntType(32)
     vector = ir.VectorType(floats, lanes)
     first_lane = ir.Constant(ir.VectorType(index, lanes), None)
@@ -53,6 +56,9 @@ def _weighted_sums(rows: int, lanes: int) -> Any:
         with cgutils.for_range(builder, offsets.nitems) as tap:
             offset = builder.load(builder.gep(offsets.data, [tap.index]))
             values = builder.load(lanes_at(source, builder.add(start, offset)), align=4)
+            if folded:
+                mirrored = builder.load(lanes_at(source, builder.sub(start, offset)), align=4)
+                values = builder.fadd(values, mirrored)
             own = builder.gep(weights.data, [builder.mul(tap.index, start.type(rows))])
             for row, total in enumerate(sums):
                 weight = builder.load(builder.gep(own, [index(row)]))
@@ -73,6 +79,7 @@ def _weighted_sums(rows: int, lanes: int) -> Any:
 
 
 _tile = _weighted_sums(ROWS, _LANES)
+_folded_tile = _weighted_sums(ROWS, _LANES, folded=True)
 _run = _weighted_sums(1, ROWS * _LANES)
 
 
@@ -80,22 +87,54 @@ def row_stride(width: int, kernel_width: int) -> int:
     return -(-(width + kernel_width - 1) // _LANES) * _LANES
 
 
-def taps(kernel: Array, stride: int) -> tuple[Array, Array, Array]:
-    """Offsets and weights that correlate a strip with ``kernel``, and those of a pass along rows.
+class Taps(NamedTuple):
+    """Offsets and weights of a pass down the frame, and of one along its rows, which may be empty."""
 
-    A separable kernel is split over the two. For any other, the second pass is empty.
-    """
-    down, across = kernel.sum(axis=1, keepdims=True), kernel.sum(axis=0)
-    if np.abs(kernel - down * across).sum() < 1e-6:
-        kernel = down
+    offsets: Array
+    weights: Array
+    steps: Array
+    across: Array
+    #: For a kernel that is the same mirrored either way, the offset of its middle row; else 0.
+    middle: int
+
+
+def taps(kernel: Array, stride: int) -> Taps:
+    """To correlate a strip with ``kernel``. One that is separable or symmetric takes two passes."""
+    across = kernel.sum(axis=0)
+    if is_separable(kernel):
+        kernel = kernel.sum(axis=1, keepdims=True)
+    elif is_symmetric(kernel):
+        return _folded_taps(kernel, stride)
     else:
         across = across[:0]
     shifted = [np.pad(kernel, ((row, ROWS - 1 - row), (0, 0))) for row in range(ROWS)]
     weights = np.stack(shifted, axis=-1)
-    weights[weights < 1e-12] = 0
-    y, x = np.nonzero(weights.any(axis=-1))
-    across = np.where(across < 1e-12, 0, across)
-    return y * stride + x, weights[y, x].astype(np.float32), across.astype(np.float32)
+    y, x = np.nonzero(_single(weights).any(axis=-1))
+    return Taps(y * stride + x, _single(weights[y, x]), np.arange(across.size), _single(across), 0)
+
+
+def is_separable(kernel: Array) -> bool:
+    return bool(np.abs(kernel - np.outer(kernel.sum(axis=1), kernel.sum(axis=0))).sum() < 1e-6)
+
+
+def is_symmetric(kernel: Array) -> bool:
+    return bool(max(np.abs(kernel - np.flip(kernel, axis)).sum() for axis in (0, 1)) < 1e-7)
+
+
+def _folded_taps(kernel: Array, stride: int) -> Taps:
+    """A quarter of the kernel filters each row once for each column, and those rows are summed."""
+    down, aside = np.array(kernel.shape) // 2
+    quarter = np.pad(kernel[down:, aside:], ((0, 0), (0, -(aside + 1) % ROWS)))
+    quarter[0] /= 2  # the middle row is its own mirror image
+    groups = np.concatenate(np.hsplit(quarter, quarter.shape[1] // ROWS))
+    columns = np.arange(2 * aside + 1)
+    steps = np.abs(columns - aside) * stride + columns
+    offsets = np.arange(down + 1) * stride
+    return Taps(offsets, _single(groups), steps, _single(np.ones(len(steps))), int(down * stride))
+
+
+def _single(weights: Array) -> Array:
+    return np.ascontiguousarray(np.where(weights < 1e-12, 0, weights), np.float32)
 
 
 @_compiled
@@ -106,10 +145,19 @@ def _buffer(size: int) -> Array:
 
 
 @_compiled
-def _correlate(
-    source: Array, start: int, stride: int, passes: Any, steps: Array, work: Array, out: Array
-) -> None:
-    offsets, weights, across = passes
+def _correlate(source: Array, start: int, stride: int, taps: Taps, work: Array, out: Array) -> None:
+    offsets, weights, steps, across, middle = taps
+    if middle:
+        for row in range(0, ROWS * stride, stride):
+            for group in range(len(weights) // len(offsets)):
+                own, at = weights[group * len(offsets) :], group * ROWS * stride
+                for x in range(0, stride, _LANES):
+                    _folded_tile(
+                        source, offsets, own, work, start + row + middle + x, at + x, stride
+                    )
+            for x in range(0, stride, ROWS * _LANES):
+                _run(work, steps, across, out, x, row + x, 0)
+        return
     first = work if across.size else out
     for x in range(0, stride, _LANES):
         _tile(source, offsets, weights, first, start + x, x, stride)
@@ -135,8 +183,8 @@ def richardson_lucy(
     stride: int,
     rows: Array,
     columns: Array,
-    forward: Any,
-    backward: Any,
+    forward: Taps,
+    backward: Taps,
 ) -> None:
     """Deconvolve a non-negative ``frame`` whose maximum is about 1.
 
@@ -148,8 +196,7 @@ def richardson_lucy(
         _buffer((len(rows) + ROWS + 1) * stride),
         _buffer((len(rows) + ROWS + 1) * stride),
     )
-    work, strip = _buffer((ROWS + 1) * stride), _buffer(ROWS * stride)
-    steps = np.arange(forward[2].size)
+    work, strip = _buffer((left + ROWS + 2) * stride), _buffer(ROWS * stride)
     estimate[:] = 1
     for step in range(2 * iterations):
         dividing = step % 2 == 0
@@ -160,7 +207,6 @@ def richardson_lucy(
                 first * stride,
                 stride,
                 forward if dividing else backward,
-                steps,
                 work,
                 strip,
             )

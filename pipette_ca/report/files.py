@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pipette_ca.errors import PipetteError
+from pipette_ca.forking import beside
 from pipette_ca.io.atomic import write_text
 from pipette_ca.report.figure3 import draw_figure3
 from pipette_ca.report.legend import legend_text, source_data
@@ -56,10 +57,15 @@ def _write(out: Path, experiment: Experiment, selection: Selection) -> None:
             store.add_overview(out, result.recording, png)
         return png
 
-    figure, legend = draw_figure3(selection), legend_text(selection)
-    files = {f"figure3{suffix}": rendered(figure, suffix) for suffix in (".png", ".pdf", ".svg")}
-    files["figure3_legend.txt"] = legend.encode()
-    files["figure3_source_data.xlsx"] = source_data(selection)
-    files["report.html"] = report_html(experiment, files["figure3.png"], legend, overview)
+    with beside(lambda: source_data(selection)) as numbers:
+        figure, legend = draw_figure3(selection), legend_text(selection)
+        with beside(lambda: [rendered(figure, suffix) for suffix in (".pdf", ".svg")]) as vectors:
+            png = rendered(figure, ".png")
+            page = report_html(experiment, png, legend, overview)
+            files = dict(
+                zip(
+                    folder.FIGURES, [png, *vectors(), legend.encode(), numbers(), page], strict=True
+                )
+            )
     for name, data in files.items():
         write_if_free(out / name, data, experiment)

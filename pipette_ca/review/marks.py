@@ -1,4 +1,4 @@
-"""A reviewer's word on a recording or a step. It is saved beside the file, where the batch reads it."""
+"""A reviewer's word on a recording or a step, saved beside the file for the batch to read."""
 
 from collections.abc import Mapping
 from pathlib import Path

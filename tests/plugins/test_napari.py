@@ -348,7 +348,7 @@ def test_a_folder_is_run_cancelled_and_corrected(viewer, widget, settle, notes, 
     assert ended().startswith("Cancelled")
     folder.run_button.click()
     assert "cannot be tested" in ended()
-    assert (folder.progress.value(), folder.table.item(2, 3).text()) == (4, "line_off_image")
+    assert (folder.progress.value(), folder.table.item(2, 3).text()) == (4, "none, line_off_image")
     assert not folder.figure.label.pixmap().isNull()
     untouched = tmp_path / "results/recordings/step_5nA.tif/result.json"
     written = untouched.stat().st_mtime_ns
@@ -399,10 +399,10 @@ def test_a_saved_line_is_used_and_an_unsaved_one_is_kept(viewer, widget, settle,
     assert settle().n_spots == 3 and widget.plots.right.get_visible()
     widget.open(second)
     assert settle().spacing_um == pytest.approx(1.5, rel=0.01)
-    assert not viewer.layers["a.tif"].visible
-    viewer.layers["a.tif"].visible = True
+    assert not viewer.layers["a.tif (simulated)"].visible
+    viewer.layers["a.tif (simulated)"].visible = True
     assert (settle().n_spots, len(viewer.layers["spots"].data)) == (3, 3)
-    assert not viewer.layers["b.tif"].visible
+    assert not viewer.layers["b.tif (simulated)"].visible
 
 
 def test_a_step_is_picked_dragged_and_saved(widget, settle, tmp_path):

@@ -4,6 +4,7 @@ import math
 import struct
 import threading
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from tifffile import TiffFile, TiffPage
 from pipette_ca.arrays import Array
 from pipette_ca.io.source import check_holds, check_size, damaged, read_raw
 
+_DECODED_BYTES = 30_000_000
 _BEST_COMPRESSION = 50_000  # Zstandard reaches 30,000 on a blank frame
 
 PlaneReader = Callable[[Array, slice], Array]
@@ -81,6 +83,8 @@ def from_pages(path: Path, pages: Sequence[Any]) -> PlaneReader:
         return _raw(Path(key.parent.filehandle.path), key, offsets)
     lock = threading.Lock()
 
+    # The stages read some frames several times, and decoding costs more than they do.
+    @lru_cache(max(1, _DECODED_BYTES // key.nbytes))
     def decode(index: int) -> Array:
         handle = pages[index].parent.filehandle
         with lock:
