@@ -1,6 +1,7 @@
 # Each target sets up what it needs in .venv. Without make, see the README.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL = bash .ci/install
 # The napari tests open real windows: on Linux, on a screen of their own.
 SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1400x900x24")
 
@@ -23,10 +24,13 @@ system:
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv || { bash .ci/system-packages python3-venv && $(PYTHON) -m venv .venv; }
 
-.venv/.run: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+$(BIN)/uv: | $(BIN)/pip
+	-$(BIN)/pip install --quiet uv
+
+.venv/.run: pyproject.toml | $(BIN)/uv
+	$(INSTALL) .
 	touch $@
 
-.venv/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[test,lint]"
+.venv/.test: pyproject.toml | $(BIN)/uv
+	$(INSTALL) ".[test,lint]"
 	touch $@

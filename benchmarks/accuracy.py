@@ -19,16 +19,20 @@ import pandas as pd
 import peer
 from matplotlib.figure import Figure
 
-from pipette_ca import analyze, read_stack
+from pipette_ca import PipetteError, analyze, read_stack
+from pipette_ca.analysis import analyze_steps
 from pipette_ca.io.stack import Stack
 from pipette_ca.law import checks
 from pipette_ca.law.table import spacings, tidy
 from pipette_ca.law.verdict import judge
+from pipette_ca.recording import Recording
 from pipette_ca.report.style import WIDTH_IN, save, styled
 from pipette_ca.results.result import Result
+from pipette_ca.settings.model import Settings
 from pipette_ca.simulate.bound import spacing_bound
 from pipette_ca.simulate.camera import filled, record
 from pipette_ca.simulate.designs import Design
+from pipette_ca.simulate.step_variety import random_steps
 from pipette_ca.simulate.variety import CONTROLS, IMPOSTORS, RIG, TROUBLES, UNEVEN, random_scene
 from pipette_ca.threads import limit_threads
 
@@ -119,6 +123,42 @@ def stored(job: tuple[str, Path, dict[str, Any]]) -> dict[str, Any]:
     stack = read_stack(path)
     row = {"group": group, "kind": "cell" if "cell" in str(path) or "real" in str(path) else group}
     return row | score(analyze(stack), truth) | score_script(stack, truth)
+
+
+def stepped(seed: int) -> list[dict[str, Any]]:
+    """Pulses or a staircase, with their currents listed and no times."""
+    scene, currents = random_steps(seed, staircase=seed // 4 % 2 == 1)
+    listed = [[({"experiment.step": k + 1}, "the list")] for k in range(len(currents))]
+    truths, rows = (scene, *scene.further), []
+    try:
+        results = analyze_steps(
+            Recording.of("a", record(scene, seed), Settings().with_steps(listed))
+        )
+    except PipetteError:
+        return [{"right": False, "timed": False, "refused": True, "wrong": False}] * len(truths)
+    for result, truth in zip(results, truths, strict=True):
+        error = abs((result.spacing_um or 1) / (truth.spacing_um or 1) - 1)
+        at_s = result.stationary_start_s
+        rows.append(
+            {
+                "right": result.pattern == truth.pattern and error <= 0.01,
+                "timed": abs((result.current_on_s or 0) - truth.on_s) <= 0.4,
+                "refused": False,
+                "wrong": at_s is not None and not truth.on_s - 0.4 <= at_s <= truth.off_s,
+            }
+        )
+    return rows
+
+
+def report_steps(table: pd.DataFrame) -> None:
+    names = {
+        "right": "right pattern, and spacing within 1 %",
+        "timed": "start within 0.4 s",
+        "refused": "refused, since another number of steps was found",
+        "wrong": "paired with another step's current",
+    }
+    shares = ((name, percent(table[key].mean())) for key, name in names.items())
+    markdown([(f"Steps ({len(table)})", "Share"), *shares])
 
 
 def judged(job: tuple[str, int]) -> dict[str, Any]:
@@ -289,7 +329,9 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="share of the full run")
     parser.add_argument("--plot", type=Path, help="where to draw the limits of detection")
     parser.add_argument("--cases", type=Path, help="score these recordings instead")
-    parser.add_argument("--parts", nargs="*", default=["rig", "clean", "law"], help="which tables")
+    parser.add_argument(
+        "--parts", nargs="*", default=["rig", "steps", "clean", "law"], help="which tables"
+    )
     arguments = parser.parse_args()
     seeds = iter(range(arguments.seed, arguments.seed + 10**6))
 
@@ -312,6 +354,8 @@ def main() -> None:
             table = pd.DataFrame(pool.map(simulated, jobs))
             report_rig(table)
             report_kinds(table)
+        if "steps" in parts:
+            report_steps(pd.DataFrame(row for own in pool.map(stepped, some(80)) for row in own))
         if "clean" in parts:
             jobs = [("ordinary", "ordinary", seed) for seed in some(300)]
             jobs += [("troubled", kind, seed) for kind in TROUBLES for seed in some(20)]

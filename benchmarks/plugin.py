@@ -33,24 +33,30 @@ def measure(path: Path) -> None:
     viewer.window.resize(1366, 768)
     widget = viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")[1]
     widget.open(path)
-    widget.find_pipette()
     until(lambda: widget.analysis and not widget.fitting.busy)
-    # For each drawing of the plots: when it ended, and whether it had the fit in it.
-    drawn: list[tuple[float, bool]] = []
+    # For each drawing of the plots: when it ended, and 1 with the first fit in it or 2 with the
+    # last.
+    drawn: list[tuple[float, int]] = []
     widget.plots.mpl_connect(
         "draw_event",
-        lambda _: drawn.append((time.perf_counter(), len(widget.plots.fit.get_xdata()) > 0)),
+        lambda _: drawn.append(
+            (
+                time.perf_counter(),
+                sum(len(own.get_xdata()) > 0 for own in (widget.plots.fit, widget.plots.maxima)),
+            )
+        ),
     )
     line, rng = viewer.layers["axis"].data[0], np.random.default_rng(0)
-    scans, fits, anew = [], [], []
+    scans, firsts, fits, anew = [], [], [], []
     for _ in range(MOVES):
-        until(lambda: drawn and drawn[-1][1] and not widget.previews.busy)
+        until(lambda: drawn and drawn[-1][1] == 2 and not widget.previews.busy)
         drawn.clear()
         moved = line + rng.normal(0, 0.5, line.shape)
         start = time.perf_counter()
         viewer.layers["axis"].data = [moved]
-        until(lambda: drawn and drawn[-1][1])
+        until(lambda: drawn and drawn[-1][1] == 2)
         scans.append(drawn[0][0] - start)
+        firsts.append(next(at for at, fitted in drawn if fitted) - start)
         fits.append(drawn[-1][0] - start)
         start = time.perf_counter()
         analyze(path, line=moved[:, ::-1])
@@ -58,7 +64,11 @@ def measure(path: Path) -> None:
     viewer.close()
     print("| After letting go | Median | Slowest | Share of `analyze` on the same line |")
     print("| --- | --- | --- | --- |")
-    for name, times in (("the scan is redrawn", scans), ("the fit is drawn", fits)):
+    for name, times in (
+        ("the scan is redrawn", scans),
+        ("a first fit of Eq. 8b is drawn", firsts),
+        ("the whole result is drawn", fits),
+    ):
         median = statistics.median(times)
         share = median / statistics.median(anew)
         print(f"| {name} | {1e3 * median:.0f} ms | {1e3 * max(times):.0f} ms | {share:.2f} |")

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
+from pipette_ca import read_stack
 from pipette_ca.io.tiff_out import write_stack
 from pipette_ca.simulate.camera import frames
 from pipette_ca.simulate.scene import Scene, even_row
 
 PIXEL_SIZE_UM = 0.16
+_ABOUT = {"pixel_size_um": PIXEL_SIZE_UM, "frame_interval_s": 0.1, "simulated": True}
 
 
 def usual_scene(seed: int, count: int = 300) -> Scene:
@@ -30,7 +32,20 @@ def write_usual(path: Path, seed: int, count: int = 300) -> Path:
     if not path.exists():
         scene, partial = usual_scene(seed, count), path.with_name(f".{path.name}")
         path.parent.mkdir(parents=True, exist_ok=True)
-        about = {"pixel_size_um": PIXEL_SIZE_UM, "frame_interval_s": 0.1, "simulated": True}
-        write_stack(partial, frames(scene, seed), scene.shape, np.uint16, **about)
+        write_stack(partial, frames(scene, seed), scene.shape, np.uint16, **_ABOUT)
+        partial.replace(path)
+    return path
+
+
+def write_repeated(path: Path, source: Path, times: int) -> Path:
+    """One recording after itself, as a file with so many steps, and the sheet that lists them."""
+    if not path.exists():
+        stack, partial = read_stack(source), path.with_name(f".{path.name}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        movie = (frame for _ in range(times) for frame in stack)
+        shape = (times * len(stack), *stack.shape[1:])
+        write_stack(partial, movie, shape, np.uint16, **_ABOUT)
+        rows = "".join(f"{path.name},{k + 1},5\n" for k in range(times))
+        path.with_name("experiment.csv").write_text(f"file,step,current_nA\n{rows}")
         partial.replace(path)
     return path

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import special
 
 from pipette_ca.arrays import Array
+from pipette_ca.fit.criteria import EVEN_JITTER
 from pipette_ca.fit.spots import Peaks, Spots
 
-#: Spots that stray from their places by this share of the spacing (SD) still count as even.
-EVEN_JITTER = 0.04
 _NOISE_CHANCE = 0.003  # they may stray further by as much as noise does this often
 _SPOTS_PER_FAULT = 7
 #: A long row may stray further, and have gaps, if random gaps would so rarely come as close.

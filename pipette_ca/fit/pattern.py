@@ -10,6 +10,7 @@ import pandas as pd
 from pipette_ca.arrays import Array
 from pipette_ca.estimate import Estimate
 from pipette_ca.fit.columns import SPOT_COLUMNS
+from pipette_ca.fit.criteria import SIGNIFICANCE
 from pipette_ca.fit.eq8b import Fit, fit_eq8b
 from pipette_ca.fit.evenness import EVEN_JITTER, Evenness, count_strays, evenness_of
 from pipette_ca.fit.gaps import gap_columns
@@ -30,7 +31,6 @@ from pipette_ca.flags import Finding, raised
 from pipette_ca.scan.interior import Interior
 from pipette_ca.scan.profile import KERNEL_PX, Profile
 
-SIGNIFICANCE = 1e-3
 _ALTERNATE_SD = 3.0
 # A row that was there at rest and changes by less than this share is debris, bleached or moved.
 _AT_REST_SD, _AT_REST_SHARE = 4.0, 0.7

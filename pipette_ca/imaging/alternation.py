@@ -6,7 +6,7 @@ from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.blocks import block_sums
 from pipette_ca.io.stack import Stack
 
-_RUN, _RUNS = 12, 4
+_RUN, _RUNS = 10, 3
 _LONGEST_CYCLE = 4
 # Neighbouring frames differ this many times more, in power, than frames a cycle apart,
 _UNLIKE = 6.0

@@ -16,7 +16,7 @@ _SIGNIFICANT_SD = 5.0
 # Aligning noise would make a pattern out of it. So frames are averaged until they can be placed
 # this well, and are followed one by one only where they move by so many errors.
 _COARSEST_ERROR_PX, _SHAKING_ERRORS = 0.4, 2.0
-_FEWEST_PLACES = 4
+_FEWEST_PLACES, _SAMPLED_FRAMES = 4, 24
 _STRAY_MEDIANS = 3.5
 _REACH_UM = 3.0
 _MOST_PIXELS = 4_000_000
@@ -38,6 +38,8 @@ def correct_drift(
         return frames
     movie = _grouped(frames, box, formed, group)
     times_s = _means_of(frames.times_s[formed], group)
+    if len(movie) > 2 * _SAMPLED_FRAMES and _stands_still(movie, window, reach):
+        return frames
     while len(movie) >= _FEWEST_PLACES:
         places = _followed(movie, window, reach)
         if places.error_px < _COARSEST_ERROR_PX and places.found.sum() >= max(
@@ -47,6 +49,13 @@ def correct_drift(
             return frames.aligned(shifts, *motions).aligned_to(formed) if motions else frames
         movie, times_s = _means_of(movie, 3), _means_of(times_s, 3)
     return frames
+
+
+def _stands_still(movie: Array, window: Array, reach: int) -> bool:
+    """Whether a sample of the frames is enough to show that."""
+    some = movie[np.linspace(0, len(movie) - 1, _SAMPLED_FRAMES).astype(int)]
+    places = track(some, np.median(some, axis=0), window, reach)
+    return bool(places.found.all() and np.hypot(*np.ptp(places.path, axis=0)) < _SMALLEST_PX)
 
 
 def _window(frames: Frames, landmark: tuple[Array, float] | None, reach: int) -> tuple[Box, Array]:

@@ -88,7 +88,7 @@ def row_stride(width: int, kernel_width: int) -> int:
 
 
 class Taps(NamedTuple):
-    """Offsets and weights of a pass down the frame, and of one along its rows, which may be empty."""
+    """Offsets and weights of a pass down the frame, and of one along its rows, if any."""
 
     offsets: Array
     weights: Array

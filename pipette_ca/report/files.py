@@ -57,15 +57,11 @@ def _write(out: Path, experiment: Experiment, selection: Selection) -> None:
             store.add_overview(out, result.recording, png)
         return png
 
-    with beside(lambda: source_data(selection)) as numbers:
-        figure, legend = draw_figure3(selection), legend_text(selection)
-        with beside(lambda: [rendered(figure, suffix) for suffix in (".pdf", ".svg")]) as vectors:
-            png = rendered(figure, ".png")
-            page = report_html(experiment, png, legend, overview)
-            files = dict(
-                zip(
-                    folder.FIGURES, [png, *vectors(), legend.encode(), numbers(), page], strict=True
-                )
-            )
+    figure, legend = draw_figure3(selection), legend_text(selection)
+    with beside(lambda: (rendered(figure, ".pdf"), source_data(selection))) as others:
+        png, svg = rendered(figure, ".png"), rendered(figure, ".svg")
+        page = report_html(experiment, png, legend, overview)
+        pdf, numbers = others()
+    files = dict(zip(folder.FIGURES, [png, pdf, svg, legend.encode(), numbers, page], strict=True))
     for name, data in files.items():
         write_if_free(out / name, data, experiment)

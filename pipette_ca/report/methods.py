@@ -6,8 +6,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from pipette_ca import __version__
-from pipette_ca.fit.evenness import EVEN_JITTER
-from pipette_ca.fit.pattern import SIGNIFICANCE
+from pipette_ca.fit.criteria import EVEN_JITTER, SIGNIFICANCE
 from pipette_ca.law.record import Law
 from pipette_ca.results.result import Result, is_simulated
 

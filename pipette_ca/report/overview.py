@@ -30,7 +30,7 @@ def draw_overview(result: Result) -> StyledFigure:
 def overview_png(result: Result) -> bytes:
     """Making axes and ticks takes longer than drawing them, so a process keeps its own."""
     with styled():
-        figure = _kept(panels.has_calcium(result))
+        figure, canvas = _kept(panels.has_calcium(result))
         for axes in figure.axes:
             for artist in (
                 *axes.lines,
@@ -42,7 +42,6 @@ def overview_png(result: Result) -> bytes:
                 artist.remove()
         figure.texts.clear()
         _fill(figure, result)
-        canvas = FigureCanvasAgg(figure)
         canvas.draw()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     file = io.BytesIO()
@@ -68,15 +67,22 @@ def _empty(with_calcium: bool) -> StyledFigure:
         axes.set(xlabel=across, ylabel=up)
         # With their places fixed, the labels need no measuring of the numbers beside them.
         axes.yaxis.set_label_coords(-0.3 / box[2], 0.5)
+        axes.set_title("", y=1)
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(2 if box[3] < 0.5 else 4, steps=[1, 2, 5, 10]))
+    for axes, box in list(zip(figure.axes, boxes, strict=True))[1:]:
+        axes.xaxis.set_label_coords(0.5, -0.19 / box[3])
     for axes in figure.axes[2:-1]:
         axes.set_xticks([])
     figure.axes[-1].set_xlabel(_X_LABEL)
     return figure
 
 
-_kept = cache(_empty)
+@cache
+def _kept(with_calcium: bool) -> tuple[StyledFigure, FigureCanvasAgg]:
+    """The canvas remembers the size of each text."""
+    figure = _empty(with_calcium)
+    return figure, FigureCanvasAgg(figure)
 
 
 def _fill(figure: StyledFigure, result: Result) -> None:

@@ -58,7 +58,11 @@ _RC: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "pipette-ca",
 }
-_UNDATED: dict[str, dict[str, Any]] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    ".png": {"pil_kwargs": {"compress_level": 3}},
+    ".pdf": {"metadata": {"CreationDate": None}},
+    ".svg": {"metadata": {"Date": None}},
+}
 # Matplotlib's settings are global, so threads must take turns.
 _DRAWING = threading.RLock()
 
@@ -89,7 +93,7 @@ class StyledFigure(Figure):
 
 def rendered(figure: Figure, suffix: str) -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, format=suffix[1:], dpi=300, metadata=_UNDATED.get(suffix))
+    figure.savefig(file, format=suffix[1:], dpi=300, **_OPTIONS[suffix.lower()])
     return file.getvalue()
 
 

@@ -78,11 +78,20 @@ def _steady_mean(stack: Stack, frames: range) -> Array:
         return groups[0]
     levels = np.array([robust_mean(group[::5, ::5]) for group in groups], np.float32)
     groups -= (levels - np.median(levels))[:, None, None]
-    usual = np.sort(groups, axis=0)[(count - 1) // 2]
+    usual = _lower_median(groups)
     excess = groups - usual
     noise = robust_sd(np.diff(groups[:, ::5, ::5], axis=0)) / math.sqrt(2)
     excess[~(np.abs(excess) <= _PASSING_SD * noise)] = 0
     return usual + excess.mean(axis=0)
+
+
+def _lower_median(images: Array) -> Array:
+    """By swapping neighbours, which for a few images is far quicker than sorting each pixel."""
+    rows = list(images)
+    for done in range((len(rows) + 1) // 2):
+        for k in range(len(rows) - 1, done, -1):
+            rows[k - 1], rows[k] = np.fmin(rows[k - 1], rows[k]), np.maximum(rows[k - 1], rows[k])
+    return rows[(len(rows) - 1) // 2]
 
 
 def _lit_bins(movie: Array, levels: Array) -> range:

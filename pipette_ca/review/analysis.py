@@ -44,6 +44,15 @@ class Analysis:
         scan = kymograph(self.response.change, Line.drawn(line).points, width_px)
         return scan.position_px * self._step_um, panels.upright(self.result) * scan.values[0]
 
+    def quick_fit(self, x_um: Array, change: Array) -> tuple[Array, float] | None:
+        """Eq. 8b's curve and spacing on a quick scan, to show until the whole analysis is done."""
+        from pipette_ca.fit.bare_scan import fit_scan
+
+        fit = fit_scan(x_um, change, psf_fwhm_um=self.settings.optics.fwhm_um)
+        if fit.spacing_um is None:
+            return None
+        return np.interp(x_um, fit.scan["position_um"], fit.scan["fit"]), fit.spacing_um
+
     def quick_kymograph(
         self, line: Array, width_px: float
     ) -> tuple[Array, tuple[float, float, float, float]]:

@@ -111,11 +111,7 @@ def choose_file(
     saving: str = "",
     folder: bool = False,
 ) -> QFileDialog:
-    """Ask for a path, and return at once.
-
-    A dialog that waits would run an event loop of its own, in which layers could come and go
-    while napari is in the middle of an event.
-    """
+    """Ask for a path, and return at once, so that no event loop runs inside napari's own."""
     dialog = QFileDialog(parent, title, saving, pattern)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     if saving:
@@ -144,4 +140,8 @@ def keep_in_sight(widget: QWidget, other_dock: QDockWidget) -> None:
         for own in there:
             window.tabifyDockWidget(dock, own)
         dock.show()
+        print(
+            [(o.objectName(), o.allowedAreas()) for o in there],
+            [o.objectName() for o in window.tabifiedDockWidgets(dock)],
+        )
         QTimer.singleShot(0, dock.raise_)

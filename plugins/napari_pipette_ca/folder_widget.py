@@ -172,14 +172,14 @@ class FolderWidget(QWidget):
         if editor is not self._editor:
             self._editor = editor
             editor.saved.connect(self._saved)
-        before = [own for own in self.viewer.layers if str(own.unique_id) in self._opened]
+        # In this order: napari can crash if a layer goes before a new one has been drawn once.
+        for layer in [own for own in self.viewer.layers if str(own.unique_id) in self._opened]:
+            self.viewer.layers.remove(layer.name)
         known = {own.unique_id for own in self.viewer.layers}
         editor.open(origin)
         self._opened = [
             str(own.unique_id) for own in self.viewer.layers if own.unique_id not in known
         ]
-        for layer in before:
-            self.viewer.layers.remove(layer.name)
         dock.show()
         dock.raise_()
 

@@ -111,11 +111,7 @@ class Overlays(QObject):
         )
 
     def clear(self) -> None:
-        """Take away what belonged to another recording.
-
-        The layers are emptied and kept. Removing one frees its OpenGL buffers, which a draw that
-        is already queued may still use.
-        """
+        """Empty the layers of what belonged to another recording."""
         self._drawing = True
         self.choice.choose(None, quietly=True)
         self._watch()

@@ -98,6 +98,9 @@ class Plots(FigureCanvasQTAgg):
         self.below.set(ylim=(low - 0.04 * (high - low), high + 0.18 * (high - low)))
         self.draw_idle()
 
+    def show_fit(self, y: Array) -> None:
+        self.fit.set_data(self.scan.get_xdata(), y)
+
     def show_kymograph(self, rows: Array, extent: tuple[float, float, float, float]) -> None:
         limits = self.below.get_xlim()
         self.image.set_data(panels.within_scale(rows, 1))

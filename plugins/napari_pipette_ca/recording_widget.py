@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ class RecordingWidget(RecordingPanel):
         #: The last that arrived, which the previews are drawn from.
         self.analysis: Analysis | None = None
         self._line: Any = None
+        #: The scan along a line that has moved since the last fit.
+        self._scan: Any = None
         #: Those with changes that are not saved, so that coming back finds them as they were left.
         self._unsaved: dict[str, Session] = {}
         self.fitting, self.previews, self.extras = (
@@ -136,9 +139,28 @@ class RecordingWidget(RecordingPanel):
 
     def analyse(self) -> None:
         """Analyse with the settings as they stand, a saved line among them."""
-        session, request = self._begin(), self._request()
+        session, request, last = self._begin(), self._request(), self.analysis
         self.headline.setText("Fitting…")
-        self.fitting.submit(lambda: session.analyse(request), self._arrived)
+        scan, self._scan = self._scan, None
+
+        def whole() -> None:
+            self.fitting.submit(lambda: session.analyse(request), self._arrived)
+
+        def first_look() -> Any:
+            with suppress(PipetteError):
+                return last and scan and last.quick_fit(*scan)
+
+        def show(fit: Any) -> None:
+            if fit is not None:
+                self.plots.show_fit(fit[0])
+                self.plots.draw()
+                self.headline.setText(f"About {fit[1]:.2f} µm at a first look. Fitting…")
+            whole()
+
+        if scan is None:
+            whole()
+        else:
+            self.fitting.submit(first_look, show)
 
     def save(self) -> None:
         session, analysis = self._begin(), self._current()
@@ -242,7 +264,7 @@ class RecordingWidget(RecordingPanel):
             work.drop()
         self._pause.stop()
         self._unsaved = {key: own for key, own in self._unsaved.items() if own.edited}
-        self.session = self.analysis = self._line = None
+        self.session = self.analysis = self._line = self._scan = None
         self.overlays.clear()
         self.plots.clear()
         self.headline.setText(_START if self.images.layer is None else "Press Find pipette.")
@@ -281,7 +303,9 @@ class RecordingWidget(RecordingPanel):
         self.headline.setText("Fitting…")
         if (analysis := self.analysis) is not None and np.ptp(line, axis=0).any():
             width = self.band_px.value()
-            guarded(lambda: self.plots.show_scan(*analysis.quick_scan(line, width)))
+            with suppress(PipetteError):  # the fit will say what is wrong with the line
+                self._scan = analysis.quick_scan(line, width)
+                self.plots.show_scan(*self._scan)
             self.plots.draw()  # now, before the workers compete for the interpreter
             self.previews.submit(
                 lambda: analysis.quick_kymograph(line, width),
