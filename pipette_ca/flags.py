@@ -49,7 +49,7 @@ FLAGS = {
     "no_covariance": "The fit of Eq. 8b has no covariance, so no spacing is given.",
     "name_disagrees": "The file's name gives another current than the one that was used.",
     "no_current": "No current is known, so the recording is left out of the law.",
-    "excluded": "The sheet leaves this recording out of the law.",
+    "excluded": "It is excluded from the law, in the sheet or in its own protocol.",
 }
 
 #: How much each asks for a look: at what is reported, at the result, or because it may be wrong.

@@ -43,7 +43,7 @@ def first_result(out):
 
 def spawned(process):
     children = psutil.Process(process.pid).children()
-    return [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+    return [child for child in children if "resource_tracker" not in " ".join(child.cmdline())]
 
 
 def gone(process):

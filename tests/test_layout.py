@@ -20,7 +20,15 @@ FLOW = [
     *("report", "batch", "review", "cli", "__main__"),
 ]
 #: Results plot themselves, and so reach down for these when they are asked to.
-PLOTS = {"pipette_ca.report.overview.draw_overview", "pipette_ca.report.figure3.draw_figure3"}
+PLOTS = {
+    f"pipette_ca.report.{name}"
+    for name in (
+        "overview.draw_overview",
+        "figure3.draw_figure3",
+        "selection.Choices",
+        "selection.select",
+    )
+}
 PACKAGE = [
     path for path in (ROOT / "pipette_ca").rglob("*.py") if path != ROOT / "pipette_ca/__init__.py"
 ]
@@ -56,7 +64,9 @@ def test_the_plugin_has_no_binding_no_private_napari_and_no_analysis(forbidden):
 def test_what_is_declared_is_what_is_imported():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    lines = project["dependencies"] + extras["napari"] + extras["nd2"] + extras["cluster"]
+    lines = project["dependencies"] + [
+        line for name in ("napari", "nd2", "czi", "lif", "cluster") for line in extras[name]
+    ]
     declared = {line.partition(">=")[0] for line in lines}
     modules = {name.split(".")[0] for path in PACKAGE + PLUGIN for name in imports(path)}
     modules -= {*sys.stdlib_module_names, "pipette_ca", "napari_pipette_ca"}

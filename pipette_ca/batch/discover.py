@@ -3,27 +3,23 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pipette_ca.batch.gather import gather
 from pipette_ca.errors import PipetteError
-from pipette_ca.io.continued import neighbours
-from pipette_ca.io.formats import andor, frames, nd
+from pipette_ca.io.formats import nd
 from pipette_ca.io.names import (
     currents_in_name,
     is_litter,
     is_reference,
     natural_order,
 )
-from pipette_ca.io.other_kinds import REMEDIES, unread
-from pipette_ca.io.readers import READERS, open_source
 from pipette_ca.io.roi import read_line
 from pipette_ca.io.text import find_path
 from pipette_ca.io.tiff_out import is_derived
-from pipette_ca.io.walk import walk
 from pipette_ca.settings.model import Settings
 from pipette_ca.settings.options import OPTIONS_SOURCE
 from pipette_ca.settings.precedence import FOLDER_SOURCE, Resolver
@@ -73,13 +69,6 @@ class Plan:
         return [name for job in self.jobs for name in job.names]
 
 
-@dataclass(frozen=True)
-class _Found:
-    path: Path
-    members: tuple[Path, ...] = ()
-    companions: tuple[Path, ...] = ()
-
-
 def discover(
     paths: Sequence[Path], protocol: str | Path | None, overrides: Mapping[str, Any]
 ) -> Plan:
@@ -109,11 +98,7 @@ def _below(
 ) -> list[Job]:
     root = given if given.is_dir() else given.parent
     resolver = Resolver(root, protocol, overrides)
-    found = (
-        list(_walk(root, resolver, notes))
-        if given.is_dir()
-        else list(_continued([_file(given)], resolver))
-    )
+    found = gather(given, resolver, notes)
     jobs = [
         Job(
             own.path,
@@ -175,82 +160,6 @@ def _idle_rows(resolver: Resolver, jobs: Sequence[Job]) -> Iterator[str]:
                 said |= {(path, key) for key in sheet.values[path]}
                 continue
             yield f"{source}: the row of {path.name} was not used, for {why}."
-
-
-def _walk(root: Path, resolver: Resolver, notes: list[str]) -> Iterator[_Found]:
-    def unreadable(error: OSError) -> None:
-        notes.append(f"{error.filename}: the folder cannot be read ({error.strerror}).")
-
-    for folder, folders, files in walk(root, unreadable):
-        if andor.is_spool(folder):
-            folders.clear()
-            yield _Found(folder, companions=tuple(files))
-        else:
-            listed = resolver.listed(folder) | set(resolver.shared(folder).referenced_files())
-            known = [file for file in files if file.suffix.lower() in READERS]
-            yield from _continued(_in_folder(folder, known, listed), resolver)
-            stores = [folder / name for name in folders if name.lower().endswith(".zarr")]
-            folders[:] = [name for name in folders if folder / name not in stores]
-            surely, maybe = unread([*files, *stores], known)
-            yield from map(_Found, surely)  # each gets a failed row, with the remedy
-            notes += [f"{file} was not read. {REMEDIES[file.suffix.lower()]}" for file in maybe]
-            notes += [
-                f"{file} was not read. A sheet must be called {' or '.join(SHEET_NAMES)}."
-                for file in files
-                if file.name.lower().startswith("experiment")
-                and file.name.lower() not in SHEET_NAMES
-                if file.suffix.lower() in (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".ods")
-                and not resolver.sheets(folder)
-            ]
-
-
-def _continued(found: list[_Found], resolver: Resolver) -> Iterator[_Found]:
-    """Without the files that go on from another."""
-    claimed: set[Path] = set()
-    for own in sorted(found, key=lambda own: natural_order(own.path.with_suffix(""))):
-        single = not own.members and not own.companions
-        if own.path in claimed:
-            continue
-        if single and neighbours(own.path)[1] and resolver.settings(own.path).camera.join_files:
-            own = _with_companions(own.path)
-            claimed.update(own.companions)
-        yield own
-
-
-def _in_folder(folder: Path, files: list[Path], listed: set[Path]) -> list[_Found]:
-    """Sets claim their members first. A file that the sheet lists stands for itself."""
-    found: list[_Found] = []
-    claimed: set[Path] = set()
-    for file in sorted(files, key=lambda file: file.suffix.lower() != ".nd"):
-        if file not in claimed and (own := _file(file)).companions:
-            found.append(own)
-            claimed |= {file, *own.companions}
-    series = frames.sequences([f for f in files if f not in claimed and f not in listed])
-    claimed |= {file for members in series for file in members}
-    found += [_Found(file) for file in files if file not in claimed]
-    alone = len(series) == 1 and all(own.path in listed or is_reference(own.path) for own in found)
-    first = [min(members, key=natural_order) for members in series]
-    return found + [
-        _Found(folder if alone else start, (start, *(m for m in members if m != start)))
-        for start, members in zip(first, series, strict=True)
-    ]
-
-
-def _file(path: Path) -> _Found:
-    if path.suffix.lower() == ".nd":
-        return _Found(path, companions=tuple(nd.members_of(path).values()))
-    of_a_set = (
-        path.name.lower().endswith((".ome.tif", ".ome.tiff", ".sifx")) or "Stack" in path.name
-    )
-    return _with_companions(path, join=False) if of_a_set else _Found(path)
-
-
-def _with_companions(path: Path, join: bool = True) -> _Found:
-    companions: Sequence[Path] = ()
-    with suppress(PipetteError):  # its own row will say what is wrong
-        files = open_source(path, join=join).files
-        companions = [file for file in files if file.resolve() != path.resolve()]
-    return _Found(path, companions=tuple(path.parent / file.name for file in companions))
 
 
 def _named_apart(jobs: list[Job]) -> list[Job]:

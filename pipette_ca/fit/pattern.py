@@ -10,9 +10,9 @@ import pandas as pd
 from pipette_ca.arrays import Array
 from pipette_ca.estimate import Estimate
 from pipette_ca.fit.columns import SPOT_COLUMNS
-from pipette_ca.fit.criteria import SIGNIFICANCE
+from pipette_ca.fit.criteria import EVEN_JITTER, SIGNIFICANCE
 from pipette_ca.fit.eq8b import Fit, fit_eq8b
-from pipette_ca.fit.evenness import EVEN_JITTER, Evenness, count_strays, evenness_of
+from pipette_ca.fit.evenness import Evenness, count_strays, evenness_of
 from pipette_ca.fit.gaps import gap_columns
 from pipette_ca.fit.impostor import drawn_by
 from pipette_ca.fit.interval import spacing_interval

@@ -101,7 +101,7 @@ def _placed(
     ticks = np.array(
         MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(every.min(), every.max() + 1e-9)
     )
-    places: Array = np.interp(np.r_[every, ticks], ticks[[0, -1]], ends).round(1)
+    places = np.array(np.interp(np.r_[every, ticks], ticks[[0, -1]], ends)).round(1)
     texts = [f"{own:g}".replace("-", "−") for own in ticks]
     return places[: len(every)], list(zip(places[len(every) :], texts, strict=True))
 

@@ -201,7 +201,7 @@ class Result(Summary):
 
         >>> from pipette_ca import analyze
         >>> len(analyze("sample_data/pipette1/step_7nA.tif").plot().axes)
-        4
+        5
         """
         from pipette_ca.report.overview import draw_overview
 

@@ -23,6 +23,7 @@ _MAIN, _RELATION = (
     f"{_SCHEMAS}/spreadsheetml/2006/main",
     f"{_SCHEMAS}/officeDocument/2006/relationships",
 )
+_RELATIONS_TYPE = "application/vnd.openxmlformats-package.relationships+xml"
 _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
 
 
@@ -43,10 +44,7 @@ def _parts(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
         f'<Override PartName="/xl/{path}" ContentType="{_TYPE}.{kind}+xml"/>'
         for path, kind in kinds.items()
     )
-    types = (
-        '<Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
-        + types
-    )
+    types = f'<Default Extension="rels" ContentType="{_RELATIONS_TYPE}"/>' + types
     yield (
         "[Content_Types].xml",
         f'<Types xmlns="{_SCHEMAS}/package/2006/content-types">{types}</Types>',

@@ -12,9 +12,10 @@ from pipette_ca.errors import PipetteError
 from pipette_ca.io.continued import neighbours
 from pipette_ca.io.names import NA_PER_UNIT
 from pipette_ca.io.readers import READERS
-from pipette_ca.io.table import LARGEST_BYTES, Table, readings
-from pipette_ca.io.text import find_path, folded, possible_code_pages, read_bytes, read_text
+from pipette_ca.io.table import Table, readings
+from pipette_ca.io.text import find_path, folded
 from pipette_ca.io.walk import walk
+from pipette_ca.settings.languages import BLANK, NO, YES, code_page_of
 from pipette_ca.settings.step_rows import Row, merge_rows
 
 SHEET_NAMES = ("experiment.csv", "experiment.xlsx")
@@ -38,22 +39,6 @@ _HEADINGS = {
 }
 _CURRENT_HEADING = re.compile(r"(?:current|i)(?:in)?([npuμ]a)|current")
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?) ?([npuμ]a)?")
-_MOST_TRIED = 40
-_BLANK = ("", "-", "–", "na", "n/a", "nan", "none", "null", "#n/a", "?")
-# FALSE and TRUE as Excel writes them in its languages, and no and yes.
-_FALSE = (
-    "false falsch faux falso fals onwaar falskt falsk usann epätosi fałsz nepravda hamis "
-    "yanlış yanliş "
-    "ложь хибність ψευδές ψευδεσ väär klaidinga aplams netočno 假 거짓 "
-    "0 no n nein non não nao nee nej nei ei nie ne nem hayır нет ні όχι 否 いいえ 아니오"
-)
-_TRUE = (
-    "true wahr vrai verdadero verdadeiro vero cert waar sant sand sann tosi prawda pravda "
-    "igaz doğru "
-    "истина істина αληθές αληθεσ tõene teisinga patiess točno 真 참 "
-    "1 x y yes ja oui sí si sì sim tak ano igen evet да так ναι 是 はい 예"
-)
-_NO, _YES = {*_BLANK, *folded(_FALSE).split()}, set(folded(_TRUE).split())
 
 
 @dataclass(frozen=True)
@@ -78,7 +63,7 @@ class Sheet:
 
 def read_sheet(path: Path) -> Sheet:
     finder = _Finder(path.parent)
-    code_page, notes = _code_page(path, finder)
+    code_page, notes = code_page_of(path, finder.matches)
     table, start, columns = _find_header(path, code_page)
     rows: dict[Path, list[Row]] = defaultdict(list)
     file = ""
@@ -110,34 +95,6 @@ def read_sheet(path: Path) -> Sheet:
     merged = {path: merge_rows(own) for path, own in rows.items()}
     steps = {path: own for path, (_, own) in merged.items() if own}
     return Sheet({path: values for path, (values, _) in merged.items()}, steps, tuple(notes))
-
-
-def _code_page(path: Path, finder: "_Finder") -> tuple[str | None, list[str]]:
-    """The one in which the most cells name a file, or say true or false. None is the Western."""
-    data = read_bytes(path, LARGEST_BYTES)
-    others = [] if data.startswith(b"PK") else possible_code_pages(data)
-    if not others:
-        return None, []
-
-    def foreign(code_page: str | None) -> list[str]:
-        cells = re.split(r'[,;\t|"\n]', read_text(path, LARGEST_BYTES, code_page))
-        return [cell.strip() for cell in dict.fromkeys(cells) if not cell.isascii()][:_MOST_TRIED]
-
-    def known(code_page: str | None) -> int:
-        cells = foreign(code_page)
-        return sum(folded(cell) in _NO | _YES or bool(finder.matches(cell)) for cell in cells)
-
-    best = max([None, *others], key=known)
-    if best is not None:
-        return best, [f"{path}: it was read in the code page {best}, which its cells fit."]
-    # Western words seldom have two accented letters in a row. Other scripts have little else.
-    odd = [cell for cell in foreign(None) if re.search(r"[^\0-\x7f]{2}|\ufffd|[ƒ‚†‡ˆ‰]", cell)]
-    if known(None) or not odd:
-        return None, []
-    return None, [
-        f'{path}: it does not say its encoding, and was read as Western European. If "{odd[0]}" '
-        "is not what was typed, save it as CSV UTF-8."
-    ]
 
 
 def _find_header(
@@ -185,7 +142,7 @@ def _settings(
 ) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, cell in row.items():
-        if (key == "current" or "." in key) and folded(cell) not in _BLANK:
+        if (key == "current" or "." in key) and folded(cell) not in BLANK:
             number, unit = _number(cell, table, where)
             if key == "current":
                 scale = NA_PER_UNIT[unit or columns[key][1] or "na"]
@@ -194,13 +151,13 @@ def _settings(
                 values[key] = number
     if row.get("pipette"):
         values["experiment.pipette"] = row["pipette"]
-    if folded(mark := row.get("exclude", "")) not in _NO:
+    if folded(mark := row.get("exclude", "")) not in NO:
         if table.from_excel and re.fullmatch(r"=.+|#[A-Z/0]+[!?]", mark):
             raise PipetteError(
                 f'{where}: exclude holds "{mark}", a formula without a result. Open the sheet '
                 "in Excel, correct it if need be, and save it."
             )
-        reason = row.get("reason") or ("marked in the sheet" if folded(mark) in _YES else mark)
+        reason = row.get("reason") or ("marked in the sheet" if folded(mark) in YES else mark)
         values["experiment.exclude"] = reason
     return values
 

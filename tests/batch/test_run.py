@@ -172,14 +172,17 @@ def test_without_a_results_folder_nothing_is_written_and_the_numbers_are_the_sam
     assert len(experiment["step_7nA.tif"].plot().axes) == 4
 
 
-def test_a_script_without_a_main_guard_uses_workers_and_runs_once(day, tmp_path):
+@pytest.mark.parametrize("system", ["linux", "one that cannot fork"])
+def test_a_script_without_a_main_guard_uses_workers_and_runs_once(day, tmp_path, system):
     (tmp_path / "script.py").write_text(
         "import psutil, pipette_ca\n"
+        "import pipette_ca.batch.workers as pool\n"
+        f"pool.can_fork = lambda: {system == 'linux'}\n"
         "print('started')\n"
         "workers = set()\n"
         "def look(done, total):\n"
         "    children = psutil.Process().children()\n"
-        "    workers.update(c.pid for c in children if 'LokyProcess' in ' '.join(c.cmdline()))\n"
+        "    workers.update(c.pid for c in children if 'tracker' not in ' '.join(c.cmdline()))\n"
         f"pipette_ca.analyze_folder({str(day[0])!r}, 'out', figures=False, jobs=2, progress=look)\n"
         "print(len(workers))\n"
     )

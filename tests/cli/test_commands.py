@@ -196,3 +196,11 @@ def test_derived_stacks_replace_no_recording_and_are_not_taken_for_one(tmp_path,
 def test_three_recordings_in_two_files_each_decide_nothing(shared, analyzed, tmp_path):
     analyzed(shared / "faults/split_chunks")
     assert json.loads((tmp_path / "out/law.json").read_text())["verdict"] == "undecided"
+
+
+@pytest.mark.parametrize(
+    "name", ["pipette1/fmin.tif", "pipette2/fmax.tif", "pipette1/step_20nA.tif"]
+)
+def test_pixel_size_refuses_what_is_no_micrometer(command, name):
+    code, printed, errors = command("pixel-size", ROOT / "sample_data" / name)
+    assert (code, printed, "no stage micrometer" in errors) == (2, "", True)

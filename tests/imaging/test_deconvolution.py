@@ -122,3 +122,15 @@ def test_a_bead_gives_its_width_despite_bias_noise_and_a_hot_pixel():
     )
     with pytest.raises(PipetteError, match="no bead"):
         psf.measured_psf(image[35:, :], "bead.tif")
+
+
+@pytest.mark.parametrize("shape", [(3, 3), (5, 9), (13, 13), (17, 7), (31, 31)])
+def test_a_symmetric_psf_gives_what_plain_convolutions_give(shape):
+    rng = np.random.default_rng(0)
+    psf = rng.random(shape)
+    psf = (psf + psf[::-1]) + (psf + psf[::-1])[:, ::-1]
+    psf, frame = psf / psf.sum(), rng.poisson(100, (37, 150))
+    plain = np.ones(frame.shape)
+    for _ in range(5):
+        plain *= ndimage.correlate(frame / ndimage.convolve(plain, psf), psf)
+    np.testing.assert_allclose(deconvolve(frame, psf, 5), plain, rtol=1e-4)

@@ -38,3 +38,19 @@ def test_protocol_format_1():
     assert len(values) == 29
     for key, value in values.items():
         assert json.loads(json.dumps(settings[key])) == value
+
+
+def test_results_format_2(tmp_path, command):
+    out = shutil.copytree(STORED / "results_2", tmp_path / "out")
+    assert command("figure", out)[0] == 0
+    result = load_results(out)["pulses.tif#2"]
+    assert (result.file, result.step, result.current_nA) == ("pulses.tif", 2, 9)
+    assert result.spacing_um == pytest.approx(1.5, rel=0.01)
+    assert result.pictures.steps_s.shape == (2, 2) and result.scan["residual_sd"].notna().any()
+
+
+def test_protocol_format_2():
+    values = read_protocol(STORED / "protocol_2.toml")
+    settings = Settings().updated(values, "stored").flat()
+    assert len(values) == 9
+    assert all(settings[key] == value for key, value in values.items())

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from tifffile import TiffFile
 
+from pipette_ca.io.formats.cycles import focal_planes, interleaved
 from pipette_ca.io.formats.tiff_layout import SLICES_AS_TIME, all_pages, source_of
 from pipette_ca.io.formats.tiff_planes import back_to_back, from_pages
-from pipette_ca.io.source import Source, damaged, focal_planes, interleaved
+from pipette_ca.io.source import Source, damaged
 from pipette_ca.io.units import PixelSize, moment, pixel_size
 
 _UIC2, _UIC3 = 33629, 33630

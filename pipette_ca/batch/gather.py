@@ -1,0 +1,111 @@
+"""Which of a folder's files make up each recording."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipette_ca.errors import PipetteError
+from pipette_ca.io.continued import neighbours
+from pipette_ca.io.formats import andor, frames, nd
+from pipette_ca.io.names import (
+    is_reference,
+    natural_order,
+)
+from pipette_ca.io.other_kinds import REMEDIES, unread
+from pipette_ca.io.readers import READERS, open_source
+from pipette_ca.io.walk import walk
+from pipette_ca.settings.precedence import Resolver
+from pipette_ca.settings.sheet import SHEET_NAMES
+
+
+@dataclass(frozen=True)
+class Found:
+    """A recording's path, its numbered frames, and the other files that it is read from."""
+
+    path: Path
+    members: tuple[Path, ...] = ()
+    companions: tuple[Path, ...] = ()
+
+
+def gather(given: Path, resolver: Resolver, notes: list[str]) -> list[Found]:
+    """Below a folder, or around a file. What is passed over is added to ``notes``."""
+    return list(
+        _walk(given, resolver, notes) if given.is_dir() else _continued([_file(given)], resolver)
+    )
+
+
+def _walk(root: Path, resolver: Resolver, notes: list[str]) -> Iterator[Found]:
+    def unreadable(error: OSError) -> None:
+        notes.append(f"{error.filename}: the folder cannot be read ({error.strerror}).")
+
+    for folder, folders, files in walk(root, unreadable):
+        if andor.is_spool(folder):
+            folders.clear()
+            yield Found(folder, companions=tuple(files))
+        else:
+            listed = resolver.listed(folder) | set(resolver.shared(folder).referenced_files())
+            known = [file for file in files if file.suffix.lower() in READERS]
+            yield from _continued(_in_folder(folder, known, listed), resolver)
+            stores = [folder / name for name in folders if name.lower().endswith(".zarr")]
+            folders[:] = [name for name in folders if folder / name not in stores]
+            surely, maybe = unread([*files, *stores], known)
+            yield from map(Found, surely)  # each gets a failed row, with the remedy
+            notes += [f"{file} was not read. {REMEDIES[file.suffix.lower()]}" for file in maybe]
+            notes += [
+                f"{file} was not read. A sheet must be called {' or '.join(SHEET_NAMES)}."
+                for file in files
+                if file.name.lower().startswith("experiment")
+                and file.name.lower() not in SHEET_NAMES
+                if file.suffix.lower() in (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".ods")
+                and not resolver.sheets(folder)
+            ]
+
+
+def _continued(found: list[Found], resolver: Resolver) -> Iterator[Found]:
+    """Without the files that go on from another."""
+    claimed: set[Path] = set()
+    for own in sorted(found, key=lambda own: natural_order(own.path.with_suffix(""))):
+        single = not own.members and not own.companions
+        if own.path in claimed:
+            continue
+        if single and neighbours(own.path)[1] and resolver.settings(own.path).camera.join_files:
+            own = _with_companions(own.path)
+            claimed.update(own.companions)
+        yield own
+
+
+def _in_folder(folder: Path, files: list[Path], listed: set[Path]) -> list[Found]:
+    """Sets claim their members first. A file that the sheet lists stands for itself."""
+    found: list[Found] = []
+    claimed: set[Path] = set()
+    for file in sorted(files, key=lambda file: file.suffix.lower() != ".nd"):
+        if file not in claimed and (own := _file(file)).companions:
+            found.append(own)
+            claimed |= {file, *own.companions}
+    series = frames.sequences([f for f in files if f not in claimed and f not in listed])
+    claimed |= {file for members in series for file in members}
+    found += [Found(file) for file in files if file not in claimed]
+    alone = len(series) == 1 and all(own.path in listed or is_reference(own.path) for own in found)
+    first = [min(members, key=natural_order) for members in series]
+    return found + [
+        Found(folder if alone else start, (start, *(m for m in members if m != start)))
+        for start, members in zip(first, series, strict=True)
+    ]
+
+
+def _file(path: Path) -> Found:
+    if path.suffix.lower() == ".nd":
+        return Found(path, companions=tuple(nd.members_of(path).values()))
+    of_a_set = (
+        path.name.lower().endswith((".ome.tif", ".ome.tiff", ".sifx")) or "Stack" in path.name
+    )
+    return _with_companions(path, join=False) if of_a_set else Found(path)
+
+
+def _with_companions(path: Path, join: bool = True) -> Found:
+    companions: Sequence[Path] = ()
+    with suppress(PipetteError):  # its own row will say what is wrong
+        files = open_source(path, join=join).files
+        companions = [file for file in files if file.resolve() != path.resolve()]
+    return Found(path, companions=tuple(path.parent / file.name for file in companions))
