@@ -52,8 +52,9 @@ def draw_against_current(axes: Axes, selection: Selection, narrow: bool) -> None
             axes.plot(
                 x, y, marker, color=edge, mfc=face, markersize=3, mew=0.7, label=label, zorder=4
             )
+    room = 1.12 if means["current_nA"].nunique() > 1 else 2
     tallest = (means["mean_um"] + means["sd_um"].fillna(0)).max()
-    axes.set(xlim=(0, 1.12 * means["current_nA"].max() or 1), ylim=(0, 1.45 * tallest))
+    axes.set(xlim=(0, room * means["current_nA"].max() or 1), ylim=(0, 1.45 * tallest))
     _numbered(axes, MaxNLocator(4 if narrow else 6, steps=[1, 2, 5, 10]))
     axes.legend(loc="upper right", fontsize=5 if narrow else 6, **_LEGEND)
 

@@ -77,6 +77,8 @@ def find_response(
     lasting = [own for own in candidates if own.has_ridge or own.share_on >= _LASTING_SHARE]
     possible = [own for own in lasting if own.has_ridge or own.small or line]
     pulses = _pulses(possible[0].course, len(lit) / len(bins)) if possible else []
+    if pooled and len(bins) >= FEWEST_BINS and not (pulses and possible[0].has_ridge):
+        return Response(lit, lit, *_all_against_start(coarse, bins[len(bins) // 20 :]))
     if not pulses or len(pulses[0]) == len(bins):
         return Response(lit, lit, coarse.mean(bins), rival=bool(lasting))
     pipette, on = possible[0], pulses[0]

@@ -16,6 +16,7 @@ _CLEAN_SHARE = 0.85  # of the trace's variance beyond the noise; two levels expl
 # A response that has faded leaves less than this share of its change behind; a dimmed dye, more.
 _DIMMED_LEAVES = 0.7
 _LONGEST_REST = 0.7  # of the recording: a bright start that lasts longer is no rest
+_DARK_START = 0.25  # of the level that three quarters of the trace exceed
 _TIMES_TRIED = 32
 
 
@@ -31,6 +32,14 @@ def switched_on(trace: Array, noise: float, dye_response: str) -> Array | None:
     It compares two models of the trace: a switch, as a pulse or as two levels, and a gradual
     change, as a cubic. ``trace`` is in counts above the background, with this ``noise``.
     """
+    # Under a staircase of currents the best split would part the stairs, and fit none of them.
+    usual = float(np.percentile(trace, 25))
+    if (
+        abs(trace[0]) < _DARK_START * usual
+        and usual > _RESPONSE_SD * noise
+        and dye_response != "dims"
+    ):
+        return trace > usual / 2
     bright = _two_levels(trace)
     if bright.all() or not bright.any():
         return None

@@ -62,9 +62,8 @@ def read_protocol(path: Path) -> dict[str, Any]:
             f"{path}: it is not valid TOML: {error}. Write key = value, with a decimal point in "
             f"numbers and quotes around text.{line}"
         ) from None
-    if (version := document.pop("format_version", FORMAT_VERSION)) not in range(
-        1, FORMAT_VERSION + 1
-    ):
+    version = document.pop("format_version", FORMAT_VERSION)
+    if version not in [form(own) for own in range(1, FORMAT_VERSION + 1) for form in (int, str)]:
         raise PipetteError(
             f"{path}: its format_version is {version}. Upgrade pipette-ca to read it."
         )

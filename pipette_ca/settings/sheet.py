@@ -143,6 +143,7 @@ def _settings(
     values: dict[str, Any] = {}
     for key, cell in row.items():
         if (key == "current" or "." in key) and folded(cell) not in BLANK:
+            cell = re.sub(r"(?<=\d) ?s(ec)?$", "", cell) if key.endswith("_s") else cell
             number, unit = _number(cell, table, where)
             if key == "current":
                 scale = NA_PER_UNIT[unit or columns[key][1] or "na"]

@@ -10,6 +10,7 @@ import pytest
 from builders import imagej
 
 from pipette_ca import PipetteError, analyze, analyze_folder, load_results
+from pipette_ca.response.switch import switched_on
 from pipette_ca.simulate.camera import record
 from pipette_ca.simulate.step_variety import random_steps
 
@@ -109,3 +110,10 @@ def test_rows_that_contradict_each_other(tmp_path, rows, words):
     folder = folder_with(tmp_path, f"file,step,current_nA,start_s,stop_s\n{rows}\n")
     with pytest.raises(PipetteError, match=words):
         analyze_folder(folder)
+
+
+def test_a_long_staircase_after_a_short_rest_is_a_response():
+    times = np.arange(96)
+    stairs = np.repeat([1100, 1800, 1300, 1150, 1500], 19)[:92]
+    trace = np.r_[np.zeros(4), stairs] + np.random.default_rng(0).normal(0, 15, 96)
+    np.testing.assert_array_equal(switched_on(trace, 15, "auto"), times >= 4)
