@@ -18,6 +18,7 @@ from pipette_ca.imaging.fill import without_fill
 from pipette_ca.imaging.flat_field import illumination
 from pipette_ca.imaging.line import Line
 from pipette_ca.imaging.microscope import Microscope
+from pipette_ca.imaging.printed import without_print
 from pipette_ca.imaging.psf import Psf, measured_psf, model_psf
 from pipette_ca.imaging.spikes import mean_without_cosmic_rays
 from pipette_ca.io.names import name_disagrees
@@ -45,7 +46,10 @@ class Recording(Finding):
         cls, name: str, stack: Stack, settings: Settings, levels: Mapping[str, Stack] | None = None
     ) -> "Recording":
         """``levels`` are frames that stand in for the settings' "fmin" and "fmax"."""
-        stack, settings = without_fill(stack.without_infinities()), completed(settings, stack)
+        stack, settings = (
+            without_print(without_fill(stack.without_infinities())),
+            completed(settings, stack),
+        )
         camera = settings.camera
         assert camera.pixel_size_um is not None and camera.frame_interval_s is not None
         times_s = np.arange(len(stack)) * camera.frame_interval_s

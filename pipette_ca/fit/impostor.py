@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from scipy import ndimage
 
 from pipette_ca.arrays import Array
 from pipette_ca.scan.interior import Interior
@@ -17,6 +18,7 @@ from pipette_ca.scan.ripple import carries, smooth_part
 # resting scan must show it more clearly.
 _SHALLOW = 0.3
 _FOUND_SD = {True: 2.0, False: 4.0}
+_ANY_PHASE_SD = 3.0
 _KNOT_GAPS = 2.5  # between the smooth curve's knots, so that it cannot follow the spots
 _FAINTEST_SHARE = 0.1  # of the response: where there is less, its ripple is noise
 _DEEPER_THAN_REFERENCES = 1.4
@@ -44,10 +46,27 @@ def drawn_by(scan: Interior, spots_um: Array) -> Literal["calcium", "light", "ei
             return "light"
     if scan.witness is None:
         return "either" if shallow and not evened else "calcium"
-    rest = carries(scan.witness.cut(start, stop), ripple, _KNOT_GAPS * gap)
+    witness = scan.witness.cut(start, stop)
+    rest = carries(witness, ripple, _KNOT_GAPS * gap)
+    if shallow and not evened:
+        # A faint ripple is mostly noise off its own frequency, and a rest that lies a little
+        # along the axis has it in another phase.
+        wave = _wave(ripple, response.x_um, gap)
+        rest, aside = (carries(witness, own, _KNOT_GAPS * gap) for own in (wave.real, wave.imag))
+        if rest.found_sd > 0 and np.hypot(rest.found_sd, aside.found_sd) > max(
+            rest.expected_sd / 2, _ANY_PHASE_SD
+        ):
+            return "light"
     if rest.found_sd > max(rest.expected_sd / 2, _FOUND_SD[shallow and not evened]):
         return "light"
     return "calcium" if rest.ruled_out or evened or not shallow else "either"
+
+
+def _wave(ripple: Array, x_um: Array, gap_um: float) -> Array:
+    """The ripple near this spacing, as a complex wave."""
+    carrier = np.exp(2j * np.pi * x_um / gap_um)
+    slow = ndimage.gaussian_filter1d(ripple / carrier, gap_um / (x_um[1] - x_um[0]))
+    return 2 * slow * carrier
 
 
 def _depth(ripple: Array, x_um: Array, gap_um: float) -> float:

@@ -5,6 +5,8 @@ import pytest
 from scenes import ROW, analyse
 
 from pipette_ca.imaging import frames
+from pipette_ca.imaging.printed import without_print
+from pipette_ca.simulate.camera import record
 
 
 def test_streaming_a_long_recording_changes_nothing(monkeypatch):
@@ -16,3 +18,10 @@ def test_streaming_a_long_recording_changes_nothing(monkeypatch):
     assert streamed.flags == kept.flags
     assert streamed.spacing_um == pytest.approx(kept.spacing_um, rel=1e-5)
     np.testing.assert_allclose(streamed.pictures.kymograph, kept.pictures.kymograph, atol=0.2)
+
+
+def test_a_printed_clock_is_left_out_and_a_clipped_spot_is_not():
+    stack = without_print(record(replace(ROW, clock=True, photons=20_000), 0))
+    hidden = np.argwhere(np.isnan(stack[25]))
+    assert hidden.size and (hidden.max(axis=0) < (20, 40)).all()
+    assert np.nanmax(stack[25]) == ROW.full_scale_counts

@@ -1,0 +1,42 @@
+"""A clock or a counter that the acquisition software printed into the frames."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from pipette_ca.arrays import Array
+from pipette_ca.io.stack import Stack
+
+_FEWEST_PIXELS, _FRAMES_SEEN = 12, 8
+_LETTER_GAP_PX = 9
+# Light that fills a pixel gives its neighbours more than this share. Print does not.
+_SPILT_SHARE = 0.05
+_SHARP_SHARE = 0.8  # of a patch's pixels
+
+
+def without_print(stack: Stack) -> Stack:
+    """The same frames with NaN where text stands at the camera's full scale."""
+    first = stack[0]
+    top = int(first.max()) if stack.dtype.kind == "u" else 0
+    if top < 255 or top & (top + 1) or np.count_nonzero(first == top) < _FEWEST_PIXELS:
+        return stack
+    frames = np.array([stack[int(k)] for k in np.linspace(0, len(stack) - 1, _FRAMES_SEEN)])
+    full, usual = frames == top, float(np.median(first))
+    sharp = full & (
+        ndimage.minimum_filter(frames, (1, 3, 3)) < usual + _SPILT_SHARE * (top - usual)
+    )
+    patches = ndimage.label(ndimage.maximum_filter(sharp.any(axis=0), _LETTER_GAP_PX))[0]
+    hidden = np.zeros(first.shape, bool)
+    for box in ndimage.find_objects(patches):
+        strokes, lit = sharp[:, *box], full[:, *box]
+        always = strokes.sum(axis=(1, 2)).min() >= _FEWEST_PIXELS
+        if always and strokes.sum() >= _SHARP_SHARE * lit.sum() and (lit != lit[0]).any():
+            hidden[box] = True
+    if not hidden.any():
+        return stack
+
+    def read(start: int, stop: int, rows: slice) -> Array:
+        return np.where(hidden[rows], np.float32("nan"), stack.reader(start, stop, rows))
+
+    return replace(stack, reader=read)
