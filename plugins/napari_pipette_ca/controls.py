@@ -139,6 +139,7 @@ def keep_in_sight(widget: QWidget, other_dock: QDockWidget) -> None:
         window.addDockWidget(left, dock)
         for own in there:
             window.tabifyDockWidget(dock, own)
+        window.resizeDocks([dock], [window.height()], Qt.Orientation.Vertical)
         dock.show()
         print(
             [(o.objectName(), o.allowedAreas()) for o in there],

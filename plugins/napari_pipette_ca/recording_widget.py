@@ -307,6 +307,11 @@ class RecordingWidget(RecordingPanel):
                 self._scan = analysis.quick_scan(line, width)
                 self.plots.show_scan(*self._scan)
             self.plots.draw()  # now, before the workers compete for the interpreter
+            QTimer.singleShot(0, lambda: self._preview_kymograph(analysis, line, width))
+
+    def _preview_kymograph(self, analysis: Analysis, line: Any, width: int) -> None:
+        """Not for a line that has been let go of, whose fit it would only hold up."""
+        if self._pause.isActive():
             self.previews.submit(
                 lambda: analysis.quick_kymograph(line, width),
                 lambda drawn: self.plots.show_kymograph(*drawn),

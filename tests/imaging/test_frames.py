@@ -21,7 +21,7 @@ def test_streaming_a_long_recording_changes_nothing(monkeypatch):
 
 
 def test_a_printed_clock_is_left_out_and_a_clipped_spot_is_not():
-    stack = without_print(record(replace(ROW, clock=True, photons=20_000), 0))
+    stack = without_print(record(replace(ROW, clock=True, photons=20_000, tip_px=(50, 34)), 0))
     hidden = np.argwhere(np.isnan(stack[25]))
     assert hidden.size and (hidden.max(axis=0) < (20, 40)).all()
     assert np.nanmax(stack[25]) == ROW.full_scale_counts
