@@ -86,6 +86,8 @@ def _start_pool(
             count, context, _start_worker, (lifeline, cores() // count, held)
         )
         pool.submit(int)  # they start with the first task
+    # With this end open here, the pool would wait for ever on a result that was cut off.
+    pool._result_queue._writer.close()
 
     def stop() -> None:
         held.close()

@@ -40,7 +40,10 @@ def neighbours(path: Path) -> tuple[Path | None, list[Path]]:
 @lru_cache(8)
 def _families(folder: Path, _changed: int) -> dict[str, list[list[str]]]:
     groups: dict[tuple[object, ...], list[str]] = {}
-    files = sorted(folder.iterdir(), key=lambda file: natural_order(Path(file.stem)))
+    try:
+        files = sorted(folder.iterdir(), key=lambda file: natural_order(Path(file.stem)))
+    except PermissionError:
+        return {}
     for file in (file for file in files if not is_litter(file)):
         stem, kind = (
             file.stem.removesuffix(".ome"),

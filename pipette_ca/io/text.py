@@ -94,7 +94,9 @@ def find_path(folder: Path, typed: str) -> Path | None:
     try:
         for part in relative.parts:
             # By the listing, since a file system that ignores case finds a name under any spelling.
-            if part not in (".", "..", relative.anchor) and part not in (names := _listing(path)):
+            if part not in (".", "..", relative.anchor) and part not in (
+                names := _listing(path, part)
+            ):
                 alike = [name for name in names if folded(name) == folded(part)]
                 if len(alike) != 1:
                     return None
@@ -105,5 +107,8 @@ def find_path(folder: Path, typed: str) -> Path | None:
         return None
 
 
-def _listing(folder: Path) -> Collection[str]:
-    return os.listdir(folder)  # noqa: PTH208 - several times as quick, for a sheet of many rows
+def _listing(folder: Path, wanted: str) -> Collection[str]:
+    try:
+        return os.listdir(folder)  # noqa: PTH208 - far quicker, for a sheet of many rows
+    except PermissionError:  # a folder that may be passed through, but not listed
+        return [wanted]

@@ -70,11 +70,13 @@ class Resolver:
         """A step's own protocol, where napari saves its bounds, outranks its row in the sheet."""
         listing = [(source, own) for source, own in self.sheets(folder) if path in own.steps]
         for source, sheet in listing[-1:]:
+            # A current in the file's name cannot be that of each of several steps.
+            unknown = {"experiment.current_nA": None} if len(sheet.steps[path]) > 1 else {}
             for number, values in sorted(sheet.steps[path].items()):
                 own = beside(path, step_suffix(number))
                 given = {k: v for k, v in self._overrides.items() if k.startswith("experiment.")}
                 yield [
-                    (values | {"experiment.step": number}, source),
+                    (unknown | values | {"experiment.step": number}, source),
                     (read_protocol(own) if own else {}, str(own)),
                     (given, OPTIONS_SOURCE),
                 ]

@@ -3,11 +3,13 @@
 import functools
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from builders import imagej
+from scenes import ROW
 
 from pipette_ca import PipetteError, analyze, analyze_folder, load_results
 from pipette_ca.response.switch import switched_on
@@ -117,3 +119,12 @@ def test_a_long_staircase_after_a_short_rest_is_a_response():
     stairs = np.repeat([1100, 1800, 1300, 1150, 1500], 19)[:92]
     trace = np.r_[np.zeros(4), stairs] + np.random.default_rng(0).normal(0, 15, 96)
     np.testing.assert_array_equal(switched_on(trace, 15, "auto"), times >= 4)
+
+
+def test_a_step_with_no_response_needs_its_times_and_is_none():
+    movie = np.asarray(record(replace(ROW, shape=(90, *ROW.shape[1:])), 0))
+    with pytest.raises(PipetteError, match="shows 1 step, but the sheet lists 2"):
+        analyze(movie, steps=[6, 0.1], step=1, **SIZES)
+    steps = [6, (0.1, 6.0, 8.5)]
+    patterns = [analyze(movie, steps=steps, step=k, **SIZES).pattern for k in (1, 2)]
+    assert patterns == ["periodic", "none"]

@@ -7,6 +7,7 @@ from builders import imagej
 
 from pipette_ca import PipetteError
 from pipette_ca.batch.discover import discover
+from pipette_ca.io.text import find_path
 from pipette_ca.settings.sheet import read_sheet
 
 
@@ -93,3 +94,19 @@ def test_every_row_without_effect_is_reported(tmp_path):
     )
     notes = "\n".join(discover([tmp_path], None, {}).notes)
     assert all(name in notes for name in ('"a.tif"', "notes.txt", "of day", '"b.tif"'))
+
+
+def test_a_step_without_a_current_does_not_take_that_of_the_name(tmp_path):
+    imagej(tmp_path / "from_6nA.tif")
+    (tmp_path / "experiment.csv").write_text("file,step,current_nA\nfrom_6nA.tif,1,6\n,2,\n")
+    (job,) = discover([tmp_path], None, {}).jobs
+    assert [own.experiment.current_nA for own in job.settings.of_steps()] == [6, None]
+
+
+def test_a_path_through_a_folder_that_cannot_be_listed(tmp_path, monkeypatch):
+    def refuse(folder):
+        raise PermissionError(13, "Permission denied")
+
+    (tmp_path / "a.tif").touch()
+    monkeypatch.setattr("os.listdir", refuse)
+    assert find_path(tmp_path, str(tmp_path / "a.tif")) == tmp_path / "a.tif"
