@@ -82,8 +82,8 @@ class Recording(Finding):
     @cached_property
     def steps(self) -> list["Recording"]:
         """One for each result: the listed steps, or else the recording itself."""
-        own = zip(self.settings.names(self.name), self.settings.of_steps(), strict=False)
-        return [replace(self, name=name, settings=settings) for name, settings in own] or [self]
+        own = self.settings.by_result(self.name).items()
+        return [replace(self, name=name, settings=settings) for name, settings in own]
 
     @property
     def listed_steps(self) -> list[Experiment]:

@@ -40,9 +40,13 @@ class Job:
     companions: tuple[Path, ...] = ()
 
     @cached_property
+    def steps(self) -> dict[str, Settings]:
+        return self.settings.by_result(self.name)
+
+    @property
     def names(self) -> list[str]:
         """Of its results: one for each step."""
-        return self.settings.names(self.name)
+        return list(self.steps)
 
     def files(self) -> list[Path]:
         """Everything on disk that its result depends on."""

@@ -56,7 +56,6 @@ def _packed(result: Result, product: Product) -> tuple[Result, Files]:
 
 
 def failure(job: Job, message: str) -> Outcome:
-    steps = zip(job.names, job.settings.of_steps() or [job.settings], strict=True)
     return [
         (
             Result(
@@ -68,5 +67,5 @@ def failure(job: Job, message: str) -> Outcome:
             ),
             {},
         )
-        for name, own in steps
+        for name, own in job.steps.items()
     ]

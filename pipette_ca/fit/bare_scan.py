@@ -13,7 +13,7 @@ from pipette_ca.estimate import spacing_words
 from pipette_ca.fit.pattern import Pattern, fit_pattern
 from pipette_ca.fit.spots import gaussian_spots, pick_peaks
 from pipette_ca.flags import in_order
-from pipette_ca.printing import Printed
+from pipette_ca.printing import Printed, some
 from pipette_ca.scan.bare import BareScan
 from pipette_ca.scan.interior import Interior
 from pipette_ca.scan.profile import KERNEL_PX, Profile, spline_basis
@@ -45,7 +45,7 @@ class ScanFit(Printed):
     def _lines(self) -> list[str]:
         spacing = spacing_words(self.spacing_um, self.spacing_lo_um, self.spacing_hi_um)
         return [
-            f"{self.pattern}, {self.n_spots} spot{'s' * (self.n_spots != 1)}",
+            f"{self.pattern}, {some(self.n_spots, 'spot')}",
             *[f"Spacing in µm (95 %): {spacing}"] * bool(spacing),
             *[f"Flags: {' '.join(self.flags)}"] * bool(self.flags),
         ]

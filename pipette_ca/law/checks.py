@@ -13,10 +13,11 @@ from pipette_ca.arrays import Array
 from pipette_ca.io.names import name_disagrees
 from pipette_ca.law.fixed_spots import fixed_pairs
 from pipette_ca.law.power_fit import PowerFit, fit_power
-from pipette_ca.law.reasons import exponent_words, listed, some, suspect_words
+from pipette_ca.law.reasons import exponent_words, listed, suspect_words
 from pipette_ca.law.table import counted
 from pipette_ca.law.units import Point
 from pipette_ca.law.verdict import THEORY_EXPONENT, Judgement, verdict_of
+from pipette_ca.printing import some
 
 _CHANCE = 0.01  # there are many checks, so each asks for more than the verdict does
 _SORTED_CORRELATION = 0.85  # between the ranks of order and of current

@@ -7,10 +7,7 @@ import pandas as pd
 from pipette_ca.law.power_fit import PowerFit
 from pipette_ca.law.table import counted
 from pipette_ca.law.verdict import THEORY_EXPONENT, Judgement, rivals_of, verdict_of
-
-
-def some(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"
+from pipette_ca.printing import some
 
 
 def listed(names: list[str], most: int = 3) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipette_ca.printing import some
 from pipette_ca.report import methods, panels
 from pipette_ca.report.law_panels import on_log_axes
 from pipette_ca.report.selection import Selection
@@ -59,7 +60,7 @@ def _law(selection: Selection) -> str:
     means, fit, law = selection.means, selection.fit, selection.law
     counts = [
         f"{series}, n = {own['n'].sum()} {'widths' if series == 'bath spot' else 'gaps'} in "
-        + methods.count(int(own["n_recordings"].sum()), "recording")
+        + some(int(own["n_recordings"].sum()), "recording")
         for series, own in means.groupby("series")
     ]
     text = (
@@ -71,13 +72,13 @@ def _law(selection: Selection) -> str:
         measure = "spacings λ" if law.threshold_law else "mean gaps"
         text += (
             f" The line is the fit of λ = a (I − Ic)ⁿ to the {measure} of "
-            f"{methods.count(len(selection.points), 'recording')} from "
-            f"{methods.count(len(fit.scales_um), 'pipette')}, and the band is its 95 % confidence "
+            f"{some(len(selection.points), 'recording')} from "
+            f"{some(len(fit.scales_um), 'pipette')}, and the band is its 95 % confidence "
             "band. Right: each of those recordings on logarithmic axes, against the current above "
             "its pipette's threshold Ic and at the mean scale a, with a symbol for each pipette. "
             "The exponent n is given with its 95 % interval."
         )
-    left_out = f" {methods.count(len(law.excluded), 'recording')} excluded." * bool(law.excluded)
+    left_out = f" {some(len(law.excluded), 'recording')} excluded." * bool(law.excluded)
     return f"{text}{left_out} Verdict: {law.verdict}. {law.reason}"
 
 

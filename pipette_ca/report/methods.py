@@ -8,6 +8,7 @@ from typing import Any
 from pipette_ca import __version__
 from pipette_ca.fit.criteria import EVEN_JITTER, SIGNIFICANCE
 from pipette_ca.law.record import Law
+from pipette_ca.printing import some
 from pipette_ca.results.result import Result, is_simulated
 
 _CORRECTIONS = {
@@ -28,10 +29,6 @@ def _value(result: Result, name: str) -> Any:
     return result.settings.get(name, {}).get("value")
 
 
-def count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
-
-
 def _span(values: Sequence[Any], unit: str) -> str:
     ends = dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values)))
     return f"{' to '.join(ends)} {unit}"
@@ -42,7 +39,7 @@ def varied(results: Sequence[Result], describe: Callable[[Result], str]) -> str:
     counts = Counter(map(describe, results))
     if len(counts) == 1:
         return next(iter(counts))
-    return ", or ".join(f"{text} ({count(n, 'recording')})" for text, n in counts.most_common())
+    return ", or ".join(f"{text} ({some(n, 'recording')})" for text, n in counts.most_common())
 
 
 def psf(result: Result) -> str:
@@ -96,10 +93,10 @@ def methods(results: Sequence[Result], law: Law) -> str:
     assumed = " (assumed where the file gave none)" * any(
         "frame_interval_assumed" in r.flags for r in done
     )
-    pipettes = count(len({result.pipette for result in done}), "pipette")
+    pipettes = some(len({result.pipette for result in done}), "pipette")
     sentences = [
         "The data include simulated recordings." * is_simulated(results),
-        f"We analysed {count(len(done), 'recording')} of {pipettes} with pipette-ca "
+        f"We analysed {some(len(done), 'recording')} of {pipettes} with pipette-ca "
         f"{__version__}, at {_span([r.pixel_size_um for r in done], 'µm')} per pixel and "
         f"{_span([r.frame_interval_s for r in done], 's')} per frame{assumed}.",
     ]
@@ -115,16 +112,16 @@ def methods(results: Sequence[Result], law: Law) -> str:
             "intervals are 95 % profile-likelihood intervals."
         )
     if reasons := Counter(result.excluded for result in results if result.excluded):
-        listed = "; ".join(f"{count(n, 'recording')}: {reason}" for reason, n in reasons.items())
+        listed = "; ".join(f"{some(n, 'recording')}: {reason}" for reason, n in reasons.items())
         sentences.append(f"Left out of the law were {listed}.")
     if failed := len(results) - len(done):
-        sentences.append(f"A further {count(failed, 'recording')} could not be analysed.")
+        sentences.append(f"A further {some(failed, 'recording')} could not be analysed.")
     return " ".join(filter(None, sentences))
 
 
 def _scanning(results: Sequence[Result]) -> list[str]:
     counts = {text: sum(flag in r.flags for r in results) for flag, text in _CORRECTIONS.items()}
-    corrections = ", ".join(f"{text} in {count(n, 'recording')}" for text, n in counts.items() if n)
+    corrections = ", ".join(f"{text} in {some(n, 'recording')}" for text, n in counts.items() if n)
     axis = varied(
         results,
         lambda r: "a given line" if _value(r, "scan.line_px") else "the automatically found axis",

@@ -13,6 +13,7 @@ from pipette_ca.errors import PipetteError
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.frames import Frames
 from pipette_ca.imaging.line import Band
+from pipette_ca.printing import some
 from pipette_ca.response.change import Response
 from pipette_ca.response.stretches import Stretch, find_stretches
 from pipette_ca.response.timing import TIP_WIDTHS, Timing
@@ -107,8 +108,9 @@ def paired(steps: Steps, listed: Sequence[Experiment], name: str) -> Steps:
         numbers = [first, *(own.step for own in listed[indices[0] : indices[-1] + 2])]
         if len(there) != len(indices) or set(np.diff(np.array(numbers, float))) != {1}:
             raise PipetteError(
-                f"{name}: it shows {_counted(len(steps.found))}, but the sheet lists "
-                f"{_counted(len(listed))} ({', '.join(str(own.step) for own in listed)}), so no "
+                f"{name}: it shows {some(len(steps.found), 'step')}, but the sheet lists "
+                f"{some(len(listed), 'step')} ({', '.join(str(own.step) for own in listed)}), "
+                "so no "
                 "current was paired with one. Correct the rows, or give each its start_s and "
                 f"stop_s. These were found:\n{steps.as_rows()}"
             )
@@ -189,7 +191,3 @@ def _of(frames: range, part: range) -> range:
 
 def _shared(one: range, other: range) -> range:
     return range(max(one.start, other.start), min(one.stop, other.stop))
-
-
-def _counted(count: int) -> str:
-    return f"{count} step{'s' * (count != 1)}"

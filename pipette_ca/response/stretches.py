@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from pipette_ca.arrays import Array, runs_of
 from pipette_ca.imaging.blocks import median_in_time, running_median
+from pipette_ca.response.timing import first_responding
 
 _SPAN_S = 0.4  # the profile is compared between two such spans, or longer ones if it is dim
 _NOISE_SHARE = 0.1  # of the response, that noise may leave in such a comparison
@@ -93,7 +94,7 @@ def _course_of(
     jitter = np.gradient(np.gradient(frames, axis=0), axis=0) ** 2 * 8 / 3
     frames = running_median(frames, 2 * span + 1)
     varies = np.ptp(np.percentile(frames, [3, 97], axis=0), axis=0)
-    first = int(np.argmax(varies >= 0.2 * varies.max()))
+    first = first_responding(varies)
     tip = slice(first, first + max(tip_size, len(varies) // 8))
     rest = _rest_of(frames, span, slice(first, first + tip_size), dims)
     resting = rests or varies[tip].sum() > 2 * rest[tip].sum()

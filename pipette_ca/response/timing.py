@@ -83,6 +83,11 @@ def time_course(frames: Frames, axis: Band, timing: Timing) -> Array:
     return change * _linear(frames, axis, timing.on)
 
 
+def first_responding(size: Array) -> int:
+    """The sample at which the response begins, given its size along the axis."""
+    return int(np.argmax(size >= _TIP_SHARE * size.max()))
+
+
 def _linear(frames: Frames, axis: Band, on: range) -> Array:
     """Where the camera clips, the response seems to arrive at once and to fade late."""
     clipped = clipped_pixels(frames, on[len(on) // 3 :])
@@ -98,7 +103,7 @@ def _from_tip_to_whole(
     pattern = -np.median(np.delete(change, rough, axis=0), axis=0)
     whole = fit_pulse(change @ (pattern * linear), times_s, rough)
     size = np.abs(ndimage.uniform_filter1d(pattern, 3))
-    first = int(np.argmax(size >= _TIP_SHARE * size.max()))
+    first = first_responding(size)
     at_tip = slice(first, first + tip_size)
     tip = fit_pulse(change[:, at_tip] @ pattern[at_tip], times_s, rough)
     if tip.on_s is None or whole.on_s is None or tip.on_s >= whole.on_s:

@@ -11,7 +11,7 @@ from pipette_ca.arrays import Array
 from pipette_ca.estimate import spacing_words
 from pipette_ca.fit.columns import KINETICS_COLUMNS, SPOT_COLUMNS
 from pipette_ca.flags import FLAGS, NEEDS_A_LOOK, WEIGHTS, Finding, in_order
-from pipette_ca.printing import Printed
+from pipette_ca.printing import Printed, some
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -126,7 +126,7 @@ class Summary(Printed):
         current = "" if self.current_nA is None else f" at {self.current_nA:g} nA"
         if self.status != "ok":
             return [f"{self.recording}{current}: failed. {self.message}"]
-        spots = f", {self.n_spots} spot{'s' * (self.n_spots != 1)}" * bool(self.n_spots)
+        spots = f", {some(self.n_spots, 'spot')}" if self.n_spots else ""
         lines = [f"{self.recording}{current}: {self.pattern}{spots}"]
         if spacing := spacing_words(self.spacing_um, self.spacing_lo_um, self.spacing_hi_um):
             lines.append(f"Spacing in µm (95 %): {spacing}")

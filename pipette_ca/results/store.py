@@ -18,7 +18,7 @@ import pandas as pd
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
 from pipette_ca.fit.gaps import gap_columns
-from pipette_ca.io.atomic import replacing
+from pipette_ca.io.atomic import write_bytes
 from pipette_ca.io.roi import line_to_bytes
 from pipette_ca.io.tiff_out import write_kymograph
 from pipette_ca.results.result import Pictures, Result, Summary
@@ -100,8 +100,7 @@ def save(out: Path, result: Result, files: Files, fingerprint: str) -> None:
 
 def _write(folder: Path, files: Files, index: dict[str, Any]) -> None:
     for name, data in (*files.items(), (INDEX, to_json(index).encode())):
-        with replacing(folder / name) as partial:
-            partial.write_bytes(data)
+        write_bytes(folder / name, data)
 
 
 def stored_overview(out: Path, recording: str) -> bytes | None:

@@ -7,7 +7,7 @@ from typing import Any
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.atomic import write_text
 from pipette_ca.review.opening import Origin
-from pipette_ca.settings.model import Settings
+from pipette_ca.settings.model import STEP_TIMES, Settings
 from pipette_ca.settings.precedence import OWN_PROTOCOL_SUFFIX, beside, sidecar, step_suffix
 from pipette_ca.settings.protocol import protocol_text, read_protocol
 
@@ -16,8 +16,7 @@ _BY_HAND = (
     "scan.line_px",
     "scan.width_px",
     "scan.window_s",
-    "experiment.start_s",
-    "experiment.stop_s",
+    *STEP_TIMES,
 )
 
 

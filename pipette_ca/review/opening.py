@@ -75,7 +75,7 @@ def origins(folder: Path) -> dict[str, Origin]:
     return {
         name: Origin(job.path, folder, job.members, step=own.step_in(name))
         for job in discover([folder], None, {}).jobs
-        for name, own in zip(job.names, job.settings.of_steps() or [job.settings], strict=True)
+        for name, own in job.steps.items()
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pipette_ca.arrays import Array
 from pipette_ca.calcium.whole_stack import region_level
 from pipette_ca.errors import PipetteError
-from pipette_ca.io.atomic import replacing, write_text
+from pipette_ca.io.atomic import write_bytes, write_text
 from pipette_ca.io.roi import line_to_bytes
 from pipette_ca.io.stack import Stack
 from pipette_ca.recording import Recording
@@ -20,12 +20,11 @@ from pipette_ca.review.analysis import Analysis
 from pipette_ca.review.marks import save_values
 from pipette_ca.review.opening import Origin
 from pipette_ca.settings.from_files import open_chosen
-from pipette_ca.settings.model import Settings
+from pipette_ca.settings.model import STEP_TIMES, Settings
 from pipette_ca.settings.precedence import OWN_PROTOCOL_SUFFIX, beside, sidecar
 from pipette_ca.settings.protocol import protocol_text, read_protocol
 
 EDITED = "the widget"
-_BOUNDS = ("experiment.start_s", "experiment.stop_s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +96,7 @@ class Session:
         start_s, stop_s = (
             (None, None) if times_s is None else (round(max(0, t), 3) for t in times_s)
         )
-        bounds = dict(zip(_BOUNDS, (start_s, stop_s), strict=True))
+        bounds = dict(zip(STEP_TIMES, (start_s, stop_s), strict=True))
         pairs = zip(self.steps, self.settings.steps, strict=True)
         self.settings = self.settings.with_steps(
             [*layers, (bounds, EDITED)] if number == self.step else layers
@@ -143,8 +142,7 @@ class Session:
         keys = (keys | set(self.origin.choice)) - {"scan.line_px", "scan.width_px", "scan.roi"}
         if self.stack.pixel_size_source and self.stack.pixel_size_source.startswith("the layer"):
             keys.add("camera.pixel_size_um")
-        with replacing(roi) as partial:
-            partial.write_bytes(line_to_bytes(np.asarray(line_px), width_px))
+        write_bytes(roi, line_to_bytes(np.asarray(line_px), width_px))
         files = [roi]
         if any(settings.flat()[key] is not None for key in keys) or own.exists():
             files.append(
@@ -153,9 +151,9 @@ class Session:
                 )
             )
         for step in settings.of_steps():
-            if step.sources.get(_BOUNDS[0]) == EDITED:
+            if step.sources.get(STEP_TIMES[0]) == EDITED:
                 origin = replace(self.origin, step=step.experiment.step)
-                files.append(save_values(origin, {key: step.flat()[key] for key in _BOUNDS}))
+                files.append(save_values(origin, {key: step.flat()[key] for key in STEP_TIMES}))
         return files
 
 

@@ -20,6 +20,7 @@ from pipette_ca.errors import PipetteError
 
 DEFAULT_SOURCE = "the paper's set-up"
 PAPER_FRAME_INTERVAL_S = 0.1
+STEP_TIMES = ("experiment.start_s", "experiment.stop_s")
 
 _ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 Positive = Annotated[float, Field(gt=0)]
@@ -180,11 +181,10 @@ class Settings(_Section):
         """The step's number, if ``name`` is that of one among several."""
         return self.experiment.step if name.endswith(f"#{self.experiment.step}") else None
 
-    def names(self, file: str) -> list[str]:
-        """The names of the results of this file."""
-        if len(self.steps) < 2:
-            return [file]
-        return [f"{file}#{own.experiment.step}" for own in self.of_steps()]
+    def by_result(self, file: str) -> dict[str, Self]:
+        """The settings of each result of this file, by the result's name."""
+        steps = self.of_steps() or [self]
+        return {file + f"#{own.experiment.step}" * (len(steps) > 1): own for own in steps}
 
     def updated(self, values: Mapping[str, Any], source: str) -> Self:
         """A copy with ``values``, keyed as ``"section.key"``, set and credited to ``source``."""

@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import Any
 
 from pipette_ca.errors import PipetteError
+from pipette_ca.settings.model import STEP_TIMES
 
-_TIMES = ("experiment.start_s", "experiment.stop_s")
-_OF_A_STEP = ("experiment.current_nA", "experiment.order", "experiment.exclude", *_TIMES)
+_OF_A_STEP = ("experiment.current_nA", "experiment.order", "experiment.exclude", *STEP_TIMES)
 
 Values = dict[str, Any]
 
@@ -32,7 +32,7 @@ def merge_rows(rows: Sequence[Row]) -> tuple[Values, dict[int, Values]]:
     first = rows[0]
     if all((row.number, row.values) == (first.number, first.values) for row in rows):
         # With one row, the column may only count the recordings of a series.
-        if first.number != 1 and not first.values.keys() & _TIMES:
+        if first.number != 1 and not first.values.keys() & STEP_TIMES:
             return first.values, {}
     elif bare := next((row for row in rows[::-1] if row.number is None), None):
         raise PipetteError(
@@ -60,7 +60,7 @@ def merge_rows(rows: Sequence[Row]) -> tuple[Values, dict[int, Values]]:
 
 
 def _check_in_order(steps: dict[int, Values], row: Row) -> None:
-    times = [(steps[k][key], k) for k in sorted(steps) for key in _TIMES if key in steps[k]]
+    times = [(steps[k][key], k) for k in sorted(steps) for key in STEP_TIMES if key in steps[k]]
     for (earlier, _), (later, number) in pairwise(times):
         if later < earlier:
             raise PipetteError(

@@ -141,8 +141,4 @@ def keep_in_sight(widget: QWidget, other_dock: QDockWidget) -> None:
             window.tabifyDockWidget(dock, own)
         window.resizeDocks([dock], [window.height()], Qt.Orientation.Vertical)
         dock.show()
-        print(
-            [(o.objectName(), o.allowedAreas()) for o in there],
-            [o.objectName() for o in window.tabifiedDockWidgets(dock)],
-        )
         QTimer.singleShot(0, dock.raise_)

@@ -23,7 +23,7 @@ def details(result: Result) -> str:
     parts = [f"Spots: {result.n_spots}."]
     if result.bath_fwhm_um:
         parts.append(f"Bath spot {result.bath_fwhm_um:.2f} µm.")
-    if result.scan["calcium_uM"].notna().any():
+    if panels.has_calcium(result):
         bound = " or more" * ("saturated" in result.flags)
         parts.append(f"[Ca] reaches {result.scan['calcium_uM'].max():.4g} µM{bound}.")
     others = [flag for flag in result.flags if flag not in result.concerns]
