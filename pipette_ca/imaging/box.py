@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from pipette_ca.arrays import Array
 
@@ -31,3 +32,10 @@ class Box:
 
     def cut(self, images: Array) -> Array:
         return images[..., self.rows, self.columns]
+
+    def distances_from(self, points: Array) -> Array:
+        """Of each pixel, from the pixel of the nearest (x, y) of the whole frame."""
+        x, y = np.clip((points - self.origin).round(), 0, np.array(self.shape[::-1]) - 1).T
+        elsewhere = np.ones(self.shape, bool)
+        elsewhere[y.astype(int), x.astype(int)] = False
+        return ndimage.distance_transform_edt(elsewhere)

@@ -9,14 +9,14 @@ from scipy import fft, ndimage
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
-from pipette_ca.imaging import kernels
+from pipette_ca.imaging.kernels import Direct, Factors
 from pipette_ca.io.stack import Stack, as_stack
 from pipette_ca.threads import thread_count
 
-# Past this size, a PSF that is not separable is applied faster by FFT; a symmetric one, past twice.
-_MOST_DIRECT_TAPS = 27 * 27
+# Past this many multiplications for each pixel, the FFT is faster.
+_MOST_PRODUCTS = 27 * 28
 
-#: Deconvolves a frame into the second array.
+#: Deconvolves frames into the second array.
 _Sharpen = Callable[[Array, Array], None]
 
 
@@ -31,31 +31,47 @@ def deconvolve(frames: Stack | ArrayLike, psf: ArrayLike, iterations: int = 20) 
     >>> deconvolve(np.full((8, 8), 1000), np.ones((3, 3))).round().min().item()
     1000.0
     """
-    if iterations < 0:
-        raise PipetteError(f"iterations is {iterations}. Give 0 or more.")
-    kernel = _centred(psf)
     stack = as_stack(frames)
+    run = Deconvolution(psf, stack.shape[1:], iterations)
     sharp = np.empty(stack.shape, np.float32)
-    sharpen = (_by_fft if _too_large(kernel) else _direct)(kernel, stack.shape[1:], iterations)
-
-    def work(frames: Array, results: Array) -> None:
-        for frame, out in zip(frames, results, strict=True):
-            counts = _usable(frame)
-            top = counts.max()
-            if iterations and top > 0:
-                sharpen(counts / top, out)
-                out *= top
-            else:
-                out[:] = counts
-
-    threads = min(thread_count(), len(stack))
-    with ThreadPoolExecutor(threads) as pool:
-        for first, chunk in stack.chunks(at_least=threads):
-            shares = (
-                np.array_split(a, threads) for a in (chunk, sharp[first : first + len(chunk)])
-            )
-            list((pool.map if threads > 1 else map)(work, *shares))
+    for first, chunk in stack.chunks(at_least=thread_count()):
+        run(chunk, sharp[first : first + len(chunk)])
     return sharp[0] if np.ndim(frames) == 2 else sharp
+
+
+class Deconvolution:
+    """``deconvolve`` for chunk after chunk of one ``shape``. Pixels off a ``region`` are void."""
+
+    def __init__(
+        self, psf: ArrayLike, shape: tuple[int, ...], iterations: int, region: Array | None = None
+    ) -> None:
+        if iterations < 0:
+            raise PipetteError(f"iterations is {iterations}. Give 0 or more.")
+        kernel, self._iterations = _centred(psf), iterations
+        self._workers: list[_Sharpen] = []
+        if Factors.of(kernel).products > _MOST_PRODUCTS:
+            self._depth, self._new_worker = 1, lambda: _by_fft(kernel, shape, iterations)
+        else:
+            direct = Direct(kernel, shape, iterations, region)
+            self._depth, self._new_worker = direct.depth, direct.worker
+
+    def __call__(self, frames: Array, out: Array) -> None:
+        starts = iter(range(0, len(frames), self._depth))
+        threads = min(thread_count(), -(-len(frames) // self._depth))
+        self._workers += [self._new_worker() for _ in range(threads - len(self._workers))]
+
+        def work(sharpen: _Sharpen) -> None:
+            for start in starts:
+                counts, sharp = _usable(frames[start:][: self._depth]), out[start:][: self._depth]
+                if not self._iterations:
+                    sharp[:] = counts
+                    continue
+                top = counts.max(axis=(1, 2), keepdims=True)
+                sharpen(np.divide(counts, np.where(top > 0, top, 1), out=counts), sharp)
+                sharp *= top
+
+        with ThreadPoolExecutor(threads) as pool:
+            list((pool.map if threads > 1 else map)(work, self._workers[:threads]))
 
 
 def _centred(psf: ArrayLike) -> Array:
@@ -71,32 +87,17 @@ def _centred(psf: ArrayLike) -> Array:
     return kernel / kernel.sum()
 
 
-def _usable(frame: Array) -> Array:
-    frame = frame.astype(np.float32, order="C")
-    bad = ~np.isfinite(frame)
-    if bad.all():
-        return np.zeros_like(frame)
-    if bad.any():
-        nearest = ndimage.distance_transform_edt(bad, return_distances=False, return_indices=True)
-        frame = frame[tuple(nearest)]
-    return np.maximum(frame, 0, out=frame)
-
-
-def _too_large(kernel: Array) -> bool:
-    taps = kernel.size / (2 if kernels.is_symmetric(kernel) else 1)
-    return taps > _MOST_DIRECT_TAPS and not kernels.is_separable(kernel)
-
-
-def _direct(kernel: Array, shape: tuple[int, ...], iterations: int) -> _Sharpen:
-    stride = kernels.row_stride(shape[1], kernel.shape[1])
-    rows, columns = (
-        np.pad(np.arange(size), taps // 2, "symmetric") + taps // 2
-        for size, taps in zip(shape, kernel.shape, strict=True)
-    )
-    passes = kernels.taps(kernel[::-1, ::-1], stride), kernels.taps(kernel, stride)
-    return lambda frame, out: kernels.richardson_lucy(
-        frame, out, iterations, stride, rows, columns, *passes
-    )
+def _usable(frames: Array) -> Array:
+    counts = frames.astype(np.float32, order="C")
+    if frames.dtype.kind == "u":
+        return counts
+    for frame, bad in zip(counts, ~np.isfinite(counts), strict=True):
+        if bad.all():
+            frame[:] = 0
+        elif bad.any():
+            near = ndimage.distance_transform_edt(bad, return_distances=False, return_indices=True)
+            frame[:] = frame[tuple(near)]
+    return np.maximum(counts, 0, out=counts)
 
 
 def _by_fft(kernel: Array, shape: tuple[int, ...], iterations: int) -> _Sharpen:
@@ -112,7 +113,8 @@ def _by_fft(kernel: Array, shape: tuple[int, ...], iterations: int) -> _Sharpen:
         product *= spectrum
         return fft.irfft2(product, size, overwrite_x=True)[valid]
 
-    def sharpen(frame: Array, out: Array) -> None:
+    def sharpen(frames: Array, results: Array) -> None:
+        (frame,), (out,) = frames, results
         out[:] = 1
         for _ in range(iterations):
             # Below this the transform's rounding error is larger than the light.

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from pipette_ca.arrays import Array, consecutive, robust_mean, robust_sd
 from pipette_ca.errors import PipetteError
@@ -216,7 +215,8 @@ def clean_frames(
     hot = find_hot_pixels(image, microscope.psf.sigma_px)
     mend_pixels(image, hot)
     clear = band.width_px / 2 + min(_CLEAR_OF_PIPETTE_UM * microscope.px_per_um, 0.6 * margin)
-    quiet = quiet_pixels(image, _distance_from(band, box) > clear)
+    centre = band.line.at(np.arange(0, band.line.length + 1))[0]
+    quiet = quiet_pixels(image, box.distances_from(centre) > clear)
     corners_px = wanted.background_px if wanted else None
     region = corners_px and _region(corners_px, stack)
     return Frames(
@@ -240,14 +240,6 @@ def _evened(counts: Array, box: Box | None, dark: Array, light: Array | None) ->
     cut = box.cut if box else np.asarray
     above = np.subtract(counts, cut(dark), dtype=np.float32)
     return above if light is None else above / cut(light)
-
-
-def _distance_from(band: Band, box: Box) -> Array:
-    centre = band.line.at(np.arange(0, band.line.length + 1))[0] - box.origin
-    x, y = np.clip(centre.round(), 0, np.array(box.shape[::-1]) - 1).astype(int).T
-    off_line = np.ones(box.shape, bool)
-    off_line[y, x] = False
-    return ndimage.distance_transform_edt(off_line)
 
 
 def _region(corners_px: tuple[float, float, float, float], stack: Stack) -> Box:

@@ -1,229 +1,181 @@
-"""The compiled inner loops of Richardson–Lucy.
+"""Richardson–Lucy by direct convolution, compiled for one PSF.
 
-Frames live in flat, padded float32 buffers, so a convolution is a list of offsets and weights.
-Each pass works on a strip of a few rows, which stays in the first-level cache. The sums are kept
-in vector registers by ``_weighted_sums``; left to the compiler they go through memory at every
-tap, at a third of the speed. Nothing here checks bounds: ``_buffer`` leaves the slack for it.
-
-It is all one file because Numba's cache does not notice a change in another.
+Frames lie in flat, padded buffers, so a convolution is a list of offsets and weights. It goes row
+by row in two passes: down with each distinct column of the PSF, and then across to add those up.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from operator import add
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import njit, types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from scipy import ndimage
 
 from pipette_ca.arrays import Array
+from pipette_ca.imaging.machine_code import (
+    LANES,
+    Memory,
+    Routine,
+    Value,
+    aligned_zeros,
+    floats,
+    indices,
+)
 
-#: Rows of a strip. Each value that is loaded serves all of them.
-ROWS = 4
-# Floats across a tile: two registers a row, on AVX-512 and on AVX2.
-_LANES = 32 if binding.get_host_cpu_features().get("avx512f") else 16
 # Of the frame's maximum. It keeps the arithmetic clear of 0 and of slow denormal numbers.
-_TINY = np.float32(1e-15)
+_TINY = 1e-15
+_SAME = 1e-7  # of a kernel's sum: float32 would not show a smaller difference
 
 
-def _compiled(function: Any) -> Any:
-    try:
-        return njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # neither the installation nor the home folder can hold a cache
-        return njit(function, nogil=True, error_model="numpy")
+@dataclass(frozen=True)
+class Factors:
+    """A kernel as ``columns``, and for each of its own columns the index and weight of one."""
+
+    columns: tuple[tuple[float, ...], ...]
+    across: tuple[tuple[int, float], ...]
+
+    @classmethod
+    def of(cls, kernel: Array) -> "Factors":
+        """A separable kernel needs one column, and one that is its own mirror image half."""
+        down, across, width = kernel.sum(axis=1), kernel.sum(axis=0), kernel.shape[1]
+        if np.abs(kernel - np.outer(down, across)).sum() < 10 * _SAME:
+            columns, pairs = down[None], [(0, weight) for weight in _single(across)]
+        elif np.abs(kernel - kernel[:, ::-1]).sum() < _SAME:
+            columns = kernel.T[width // 2 :]
+            pairs = [(abs(x - width // 2), 1.0) for x in range(width)]
+        else:
+            columns, pairs = kernel.T, [(x, 1.0) for x in range(width)]
+        if np.abs(columns - columns[:, ::-1]).sum() < _SAME:
+            columns = (columns + columns[:, ::-1]) / 2
+        return cls(tuple(map(_single, columns)), tuple(pairs))
+
+    @property
+    def folds(self) -> bool:
+        """Whether the rows above and below can be added before they are weighted."""
+        return all(column == column[::-1] for column in self.columns)
+
+    @property
+    def products(self) -> int:
+        """The multiplications for each pixel."""
+        return len(self.columns) * len(self.columns[0]) // (1 + self.folds) + len(self.across)
 
 
-def _weighted_sums(rows: int, lanes: int, folded: bool = False) -> Any:
-    """out[at + r·stride + x] = Σ over t of weights[t, r] · source[start + offsets[t] + x].
+def _single(weights: Array) -> tuple[float, ...]:
+    return tuple(np.where(weights < 1e-12, 0, weights).astype(np.float32).tolist())
 
-    If ``folded``, the value at start − offsets[t] is added to each.
+
+class Direct:
+    """Deconvolves ``depth`` frames at a time, whose values are at most 1.
+
+    With a ``region``, only its pixels are worked on, and a vector holds one pixel of several
+    frames, so that no lane is wasted on a narrow band.
     """
-    floats, index = ir.FloatType(), ir.IntType(32)
-    vector = ir.VectorType(floats, lanes)
-    first_lane = ir.Constant(ir.VectorType(index, lanes), None)
-    fast = ["contract"]
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        source, offsets, weights, out = (
-            context.make_array(signature.args[k])(context, builder, arguments[k]) for k in range(4)
+    def __init__(
+        self, kernel: Array, shape: tuple[int, ...], iterations: int, region: Array | None
+    ) -> None:
+        self.depth = 1 if region is None else LANES
+        (height, width), (top, half) = shape, np.array(kernel.shape) // 2
+        left = _whole_vectors(half * self.depth) // self.depth
+        self._padded = height + 2 * top, _whole_vectors(width * self.depth) // self.depth + 2 * left
+        self._inside = slice(top, top + height), slice(left, left + width)
+        cells = np.arange(np.prod(self._padded), dtype=np.int64).reshape(self._padded) * self.depth
+        around = cells[:, left - half : left + width + half]
+        self._runs, self._copies = _plan(cells[self._inside], around, region)
+        self._passes = Factors.of(kernel[::-1, ::-1]), Factors.of(kernel)
+        self._run, self._iterations = _compiled(*self._passes, self.depth), iterations
+
+    def worker(self) -> Callable[[Array, Array], None]:
+        """For one thread. It deconvolves its first array into its second."""
+        stride = int(self._padded[1]) * self.depth
+        counts, estimate, ratio = (aligned_zeros(self._padded[0] * stride) for _ in range(3))
+        work = aligned_zeros(len(self._passes[0].columns) * stride)
+        source, result = (
+            np.moveaxis(own.reshape(*self._padded, -1)[self._inside], -1, 0)
+            for own in (counts, estimate)
         )
-        start, at, stride = arguments[4:]
+        plan = self._runs, self._runs.size, self._copies, self._copies.size
 
-        def lanes_at(array: Any, position: Any) -> Any:
-            return builder.bitcast(builder.gep(array.data, [position]), vector.as_pointer())
+        def sharpen(frames: Array, out: Array) -> None:
+            source[: len(frames)], estimate[:] = frames, 1
+            self._run([counts, estimate, ratio, work, stride, *plan, self._iterations])
+            out[:] = result[: len(frames)]
 
-        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(rows)]
-        with cgutils.for_range(builder, offsets.nitems) as tap:
-            offset = builder.load(builder.gep(offsets.data, [tap.index]))
-            values = builder.load(lanes_at(source, builder.add(start, offset)), align=4)
-            if folded:
-                mirrored = builder.load(lanes_at(source, builder.sub(start, offset)), align=4)
-                values = builder.fadd(values, mirrored)
-            own = builder.gep(weights.data, [builder.mul(tap.index, start.type(rows))])
-            for row, total in enumerate(sums):
-                weight = builder.load(builder.gep(own, [index(row)]))
-                spread = builder.insert_element(vector(None), weight, index(0))
-                spread = builder.shuffle_vector(spread, spread, first_lane)
-                product = builder.fmul(values, spread, flags=fast)
-                builder.store(builder.fadd(builder.load(total), product, flags=fast), total)
-        for row, total in enumerate(sums):
-            place = builder.add(at, builder.mul(stride, stride.type(row)))
-            builder.store(builder.load(total), lanes_at(out, place), align=4)
-
-    def typed(
-        _: Any, source: Any, offsets: Any, weights: Any, out: Any, start: Any, at: Any, stride: Any
-    ) -> Any:
-        return types.void(source, offsets, weights, out, *[types.intp] * 3), generate
-
-    return intrinsic(typed)
+        return sharpen
 
 
-_tile = _weighted_sums(ROWS, _LANES)
-_folded_tile = _weighted_sums(ROWS, _LANES, folded=True)
-_run = _weighted_sums(1, ROWS * _LANES)
+def _whole_vectors(count: int) -> int:
+    return -(-int(count) // LANES) * LANES
 
 
-def row_stride(width: int, kernel_width: int) -> int:
-    return -(-(width + kernel_width - 1) // _LANES) * _LANES
+def _plan(inside: Array, around: Array, region: Array | None) -> tuple[Array, Array]:
+    """Each row's first and last cell, and for each cell that those read besides, its stand-in.
 
-
-class Taps(NamedTuple):
-    """Offsets and weights of a pass down the frame, and of one along its rows, if any."""
-
-    offsets: Array
-    weights: Array
-    steps: Array
-    across: Array
-    #: For a kernel that is the same mirrored either way, the offset of its middle row; else 0.
-    middle: int
-
-
-def taps(kernel: Array, stride: int) -> Taps:
-    """To correlate a strip with ``kernel``. One that is separable or symmetric takes two passes."""
-    across = kernel.sum(axis=0)
-    if is_separable(kernel):
-        kernel = kernel.sum(axis=1, keepdims=True)
-    elif is_symmetric(kernel):
-        return _folded_taps(kernel, stride)
-    else:
-        across = across[:0]
-    shifted = [np.pad(kernel, ((row, ROWS - 1 - row), (0, 0))) for row in range(ROWS)]
-    weights = np.stack(shifted, axis=-1)
-    y, x = np.nonzero(_single(weights).any(axis=-1))
-    return Taps(y * stride + x, _single(weights[y, x]), np.arange(across.size), _single(across), 0)
-
-
-def is_separable(kernel: Array) -> bool:
-    return bool(np.abs(kernel - np.outer(kernel.sum(axis=1), kernel.sum(axis=0))).sum() < 1e-6)
-
-
-def is_symmetric(kernel: Array) -> bool:
-    return bool(max(np.abs(kernel - np.flip(kernel, axis)).sum() for axis in (0, 1)) < 1e-7)
-
-
-def _folded_taps(kernel: Array, stride: int) -> Taps:
-    """A quarter of the kernel filters each row once for each column, and those rows are summed."""
-    down, aside = np.array(kernel.shape) // 2
-    quarter = np.pad(kernel[down:, aside:], ((0, 0), (0, -(aside + 1) % ROWS)))
-    quarter[0] /= 2  # the middle row is its own mirror image
-    groups = np.concatenate(np.hsplit(quarter, quarter.shape[1] // ROWS))
-    columns = np.arange(2 * aside + 1)
-    steps = np.abs(columns - aside) * stride + columns
-    offsets = np.arange(down + 1) * stride
-    return Taps(offsets, _single(groups), steps, _single(np.ones(len(steps))), int(down * stride))
-
-
-def _single(weights: Array) -> Array:
-    return np.ascontiguousarray(np.where(weights < 1e-12, 0, weights), np.float32)
-
-
-@_compiled
-def _buffer(size: int) -> Array:
-    """Zeros that start on a cache line, with room for tiles that overhang the end."""
-    raw = np.zeros(size + ROWS * _LANES + 16, np.float32)
-    return raw[-(np.int64(raw.ctypes.data) // 4) % 16 :]
-
-
-@_compiled
-def _correlate(source: Array, start: int, stride: int, taps: Taps, work: Array, out: Array) -> None:
-    offsets, weights, steps, across, middle = taps
-    if middle:
-        for row in range(0, ROWS * stride, stride):
-            for group in range(len(weights) // len(offsets)):
-                own, at = weights[group * len(offsets) :], group * ROWS * stride
-                for x in range(0, stride, _LANES):
-                    _folded_tile(
-                        source, offsets, own, work, start + row + middle + x, at + x, stride
-                    )
-            for x in range(0, stride, ROWS * _LANES):
-                _run(work, steps, across, out, x, row + x, 0)
-        return
-    first = work if across.size else out
-    for x in range(0, stride, _LANES):
-        _tile(source, offsets, weights, first, start + x, x, stride)
-    if across.size:
-        for x in range(0, ROWS * stride, ROWS * _LANES):
-            _run(work, steps, across, out, x, x, 0)
-
-
-@_compiled
-def _mirror_rows(padded: Array, stride: int, rows: Array) -> None:
-    for y in range(len(rows)):
-        if rows[y] != y:
-            target, source = padded[y * stride :], padded[rows[y] * stride :]
-            for x in range(stride):
-                target[x] = source[x]
-
-
-@_compiled
-def richardson_lucy(
-    frame: Array,
-    out: Array,
-    iterations: int,
-    stride: int,
-    rows: Array,
-    columns: Array,
-    forward: Taps,
-    backward: Taps,
-) -> None:
-    """Deconvolve a non-negative ``frame`` whose maximum is about 1.
-
-    ``rows`` and ``columns`` give, for each index of the padded frame, the one that it mirrors.
+    That is its mirror image at the frame's edges, and the nearest cell at a region's.
     """
-    height, width = frame.shape
-    top, left = (len(rows) - height) // 2, (len(columns) - width) // 2
-    estimate, ratio = (
-        _buffer((len(rows) + ROWS + 1) * stride),
-        _buffer((len(rows) + ROWS + 1) * stride),
-    )
-    work, strip = _buffer((left + ROWS + 2) * stride), _buffer(ROWS * stride)
-    estimate[:] = 1
-    for step in range(2 * iterations):
-        dividing = step % 2 == 0
-        source, target = (estimate, ratio) if dividing else (ratio, estimate)
-        for first in range(0, height, ROWS):
-            _correlate(
-                source,
-                first * stride,
-                stride,
-                forward if dividing else backward,
-                work,
-                strip,
-            )
-            for y in range(first, min(first + ROWS, height)):
-                padded = target[(y + top) * stride :]
-                row, blurred, counts = padded[left:], strip[(y - first) * stride :], frame[y]
-                if dividing:
-                    for x in range(width):
-                        row[x] = counts[x] / blurred[x]
-                else:
-                    for x in range(width):
-                        row[x] = max(row[x] * blurred[x], _TINY)
-                for x in range(left):
-                    padded[x] = padded[columns[x]]
-                    padded[left + width + x] = padded[columns[left + width + x]]
-        _mirror_rows(target, stride, rows)
-    for y in range(height):
-        row = estimate[(y + top) * stride + left :]
-        for x in range(width):
-            out[y, x] = row[x]
+    pads = [(int(extra) // 2,) * 2 for extra in np.subtract(around.shape, inside.shape)]
+    if region is None:
+        runs, stand_ins, read = inside[:, [0, -1]], inside, np.True_
+    else:
+        region = np.logical_and(
+            np.maximum.accumulate(region, axis=1),
+            np.maximum.accumulate(region[:, ::-1], axis=1)[:, ::-1],
+        )
+        runs = np.array(
+            [row[own][[0, -1]] for row, own in zip(inside, region, strict=True) if own.any()]
+        )
+        nearest = ndimage.distance_transform_edt(
+            ~region, return_distances=False, return_indices=True
+        )
+        stand_ins = inside[tuple(nearest)]
+        read = ndimage.maximum_filter(np.pad(region, pads), [2 * pad + 1 for pad, _ in pads])
+    stand_ins = np.pad(stand_ins, pads, "symmetric")
+    copied = read & (stand_ins != around)
+    return runs.ravel(), np.column_stack([around[copied], stand_ins[copied]]).ravel()
+
+
+@lru_cache(16)
+def _compiled(
+    forward: Factors, backward: Factors, depth: int
+) -> Callable[[Sequence[Array | int]], None]:
+    code = Routine(10)
+    counts, estimate, ratio, work = map(floats, code.arguments[:4])
+    stride, runs, run_count, copies, copy_count, iterations = code.arguments[4:]
+
+    def correlated(source: Memory, factors: Factors) -> Iterator[tuple[Value, Value]]:
+        """Each vector's place, and its sum."""
+        half, middle = len(factors.across) // 2, len(factors.columns[0]) // 2
+        reach = _whole_vectors(half * depth)
+        for k in code.range(0, run_count, 2):
+            start, stop = indices(runs)[k], indices(runs)[k + 1] + 1
+            for at in code.range(start - reach, stop + reach, LANES):
+                rows = [source[at + stride * y] for y in range(-middle, middle + 1)]
+                if factors.folds:
+                    rows = [*map(add, rows[:middle], rows[:middle:-1]), rows[middle]]
+                for index, column in enumerate(factors.columns):
+                    work[at - start + reach + stride * index] = _weighted(rows, column)
+            for at in code.range(start, stop, LANES):
+                sums = [
+                    work[at - start + reach + stride * index + (x - half) * depth]
+                    for x, (index, _) in enumerate(factors.across)
+                ]
+                yield at, _weighted(sums, [weight for _, weight in factors.across])
+
+    def fill_edges(buffer: Memory) -> None:
+        cells = floats(buffer.address, depth)
+        for k in code.range(0, copy_count, 2):
+            cells[indices(copies)[k]] = cells[indices(copies)[k + 1]]
+
+    for _ in code.range(0, iterations):
+        for at, blurred in correlated(estimate, forward):
+            ratio[at] = counts[at] / blurred
+        fill_edges(ratio)
+        for at, gain in correlated(ratio, backward):
+            estimate[at] = (estimate[at] * gain).at_least(_TINY)
+        fill_edges(estimate)
+    return code.compiled()
+
+
+def _weighted(values: Sequence[Value], weights: Sequence[float]) -> Value:
+    return reduce(add, (value * weight for value, weight in zip(values, weights, strict=False)))

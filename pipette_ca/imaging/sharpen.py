@@ -1,11 +1,12 @@
 """Deconvolution of frames that have a bias, or from which the background is gone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipette_ca.arrays import Array, robust_mean
-from pipette_ca.imaging.deconvolution import deconvolve
+from pipette_ca.imaging.deconvolution import Deconvolution, deconvolve
 from pipette_ca.imaging.microscope import Microscope
 from pipette_ca.imaging.noise import texture_sd
 from pipette_ca.imaging.psf import Psf
@@ -31,11 +32,25 @@ class Sharpener:
         return cls(microscope.psf, microscope.iterations, darkest + _PEDESTAL_SD * noise_sd)
 
     def __call__(self, frames: Array) -> Array:
+        shape = frames.shape[-2:]
+        return self.within(shape)(frames.reshape(-1, *shape)).reshape(frames.shape)
+
+    def within(
+        self, shape: tuple[int, ...], region: Array | None = None
+    ) -> Callable[[Array], Array]:
+        """For stacks of such frames, of which only the pixels of ``region`` are wanted."""
         if self.iterations == 0:
-            return frames
-        lift = np.float32(self.pedestal)
-        sharp = deconvolve(frames + lift, self.psf.kernel, self.iterations) - lift
-        return np.where(np.isfinite(frames), sharp, np.nan)
+            return np.asarray
+        run, lift = Deconvolution(self.psf.kernel, shape, self.iterations, region), self.pedestal
+
+        def sharpen(frames: Array) -> Array:
+            sharp = np.empty(frames.shape, np.float32)
+            run(frames + np.float32(lift), sharp)
+            sharp -= np.float32(lift)
+            sharp[~np.isfinite(frames)] = np.nan
+            return sharp
+
+        return sharpen
 
 
 def sharpened_stack(stack: Stack, microscope: Microscope) -> Stack:

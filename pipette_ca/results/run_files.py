@@ -17,7 +17,16 @@ from pipette_ca.results.text import to_csv, to_json
 from pipette_ca.results.workbook import to_xlsx
 
 RUN = "run.json"
-_PACKAGES = ("numpy", "scipy", "scikit-image", "lmfit", "numba", "pandas", "tifffile", "matplotlib")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "scikit-image",
+    "lmfit",
+    "llvmlite",
+    "pandas",
+    "tifffile",
+    "matplotlib",
+)
 
 
 @cache

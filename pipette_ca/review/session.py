@@ -111,7 +111,7 @@ class Session:
         return values
 
     def analyse(self, request: Request) -> Analysis:
-        # Here, so that the viewer does not wait for lmfit and Numba before it shows the widget.
+        # Here, so that the viewer does not wait for lmfit before it shows the widget.
         from pipette_ca.analysis import analyze_recording
 
         settings, stacks = request.settings, {}

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from pipette_ca.scan.stationary import Scan
 # What lies this many blur widths beyond the band moves its samples by under 0.1 %.
 _MARGIN_FWHM = 4.0
 _PIECE_PX = 160  # a long diagonal is cut up, since its bounding box is mostly bath
+_BATCH = 64  # frames: whole vectors of them for four threads
 _INSET_SHARE = 0.09  # half the inset's height, as a share of its length
 
 
@@ -69,16 +71,22 @@ def sharpened_band(frames: Frames, band: Band, distance: Array, sharpen: Sharpen
     line, margin = band.line, band.width_px / 2 + _MARGIN_FWHM * sharpen.psf.fwhm_px + 1
     pieces = []
     for part in np.array_split(np.arange(len(distance)), math.ceil(len(distance) / _PIECE_PX)):
-        box = Box.around(line.at(distance[part])[0], margin, frames.shape)
+        centre = line.at(distance[part])[0]
+        box = Box.around(centre, margin, frames.shape)
         if 0 not in box.shape:
+            own = sharpen.within(box.shape, box.distances_from(centre) <= margin + 1)
             sampler = band_sampler(
                 line.moved(-box.origin), distance[part], band.width_px, box.shape
             )
-            pieces.append((part, box, sampler))
+            pieces.append((part, box, own, sampler))
     values = np.full((len(frames.times_s), len(distance)), np.nan, np.float32)
-    first = 0
-    for chunk in frames.chunks():
-        for part, box, sampler in pieces:
-            values[first : first + len(chunk), part] = sampler(sharpen(box.cut(chunk)))
-        first += len(chunk)
+    cuts = (
+        [box.cut(frame).copy() for _, box, _, _ in pieces]
+        for chunk in frames.chunks()
+        for frame in chunk
+    )
+    for first in range(0, len(values), _BATCH):
+        batches = zip(*islice(cuts, _BATCH), strict=True)
+        for (part, _, own, sampler), batch in zip(pieces, batches, strict=True):
+            values[first : first + _BATCH, part] = sampler(own(np.array(batch)))
     return values

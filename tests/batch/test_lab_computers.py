@@ -1,7 +1,5 @@
 """What a lab's folders and computers do to a run."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -76,12 +74,3 @@ def test_as_on_windows_with_a_figure_open_and_little_room_for_names(folder, monk
     assert (out / "recordings.csv").read_bytes().startswith(b"recording,")
     row = openpyxl.load_workbook(out / "results.xlsx")["recordings"][2]
     assert (row[0].value, row[0].data_type, row[4].value) == ("=µ é_6nA.tif", "s", 9)
-
-
-def test_numba_needs_no_place_for_its_cache():
-    # Without its locators, Numba finds no folder for a cache.
-    code = (
-        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
-        "from pipette_ca.imaging import kernels"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)

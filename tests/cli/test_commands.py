@@ -23,7 +23,7 @@ def test_help_loads_no_heavy_library():
     )
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "analyze" in output
-    heavy = {"numpy", "scipy", "pandas", "matplotlib", "qtpy", "PyQt6", "numba"}
+    heavy = {"numpy", "scipy", "pandas", "matplotlib", "qtpy", "PyQt6", "llvmlite"}
     assert not heavy & set(output.split())
 
 
