@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
@@ -18,14 +18,34 @@ SD_PER_MAD = 1.4826
 Z_95 = 1.96
 
 
+def percentile(values: ArrayLike, percent: float, axis: int | None = None) -> Any:
+    """As NumPy's. That selects several ranks at once, and so goes without its vector code."""
+    rows = np.ravel(values) if axis is None else np.moveaxis(np.asarray(values), axis, -1)
+    if rows.shape[-1] == 0:
+        return np.full(rows.shape[:-1], np.nan)[()]
+    rank, share = divmod((rows.shape[-1] - 1) * percent / 100, 1)
+    rows = rows.astype(rows.dtype if rows.dtype.kind == "f" else float, order="C")
+    rows.partition(int(rank))
+    # NaN goes to the top, so the least of the upper part shows whether there is any.
+    own, above = rows[..., int(rank)], rows[..., int(rank) + (share > 0) :].min(axis=-1)
+    return own * (1 - share) + above * share if share else above
+
+
+def median(values: ArrayLike, axis: int | None = None) -> Any:
+    return percentile(values, 50, axis)
+
+
 def robust_sd(values: Array) -> float:
     """Standard deviation of the Gaussian bulk of ``values``, ignoring outliers and NaN."""
     finite = values[np.isfinite(values)]
     if finite.size == 0:
         return 0.0
-    deviation = np.abs(finite - np.median(finite))
+    return _bulk_sd(np.abs(finite - median(finite)))
+
+
+def _bulk_sd(deviation: Array) -> float:
     # Whole counts make the median deviation jump in steps, or vanish, so it only sets a cut.
-    cut = 3.5 * SD_PER_MAD * (float(np.median(deviation)) or float(deviation.mean()))
+    cut = 3.5 * SD_PER_MAD * (float(median(deviation)) or float(deviation.mean()))
     return float(np.sqrt(np.mean(deviation[deviation <= cut].astype(float) ** 2)))
 
 
@@ -34,8 +54,15 @@ def robust_mean(values: Array) -> float:
     finite = values[np.isfinite(values)]
     if finite.size == 0:
         return 0.0
-    near = np.abs(finite - np.median(finite)) <= 3 * robust_sd(finite)
-    return float(finite[near].mean(dtype=float) if near.any() else np.median(finite))
+    deviation = np.abs(finite - median(finite))
+    near = deviation <= 3 * _bulk_sd(deviation)
+    return float(finite[near].mean(dtype=float) if near.any() else median(finite))
+
+
+def sum_type(counts: Array, terms: int) -> type:
+    """For sums of so many of these counts. Where 16 bits hold them, that is by far the quickest."""
+    fits = counts.dtype == np.uint16 and int(counts.max(initial=0)) * terms < 2**16
+    return np.uint16 if fits else np.float32
 
 
 def runs_of(mask: Array) -> list[range]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array, median, percentile
 from pipette_ca.fit.row_model import NAMES, PRIORS, RowModel, Values
 from pipette_ca.fit.search import Row
 from pipette_ca.fit.spots import Spots, place_spots
@@ -61,7 +61,7 @@ def _first_fit(scan: Profile, row: Row, height: float) -> tuple[RowModel, slice,
     outside = np.maximum(row.first_um - profile.x_um, profile.x_um - row.positions_um[-1])
     flank = np.exp(-0.5 * ((outside / row.spacing_um - _END_FLANK[0]) / _END_FLANK[1]) ** 2)
     troughs = np.interp(row.positions_um[:-1] + row.spacing_um / 2, profile.x_um, profile.y)
-    pedestal = max(0.0, float(np.median(troughs) - np.percentile(profile.y, 5)))
+    pedestal = max(0.0, float(median(troughs) - percentile(profile.y, 5)))
     profile = profile.doubted(np.hypot(_END_DOUBT * flank * pedestal, _SHAPE_DOUBT * height))
     profile = profile.doubted(_beyond_row(profile, outside / row.spacing_um))
     baseline = profile.background(_BASELINE_SPACINGS * row.spacing_um)
@@ -100,7 +100,7 @@ def fit_eq8b(scan: Profile, row: Row, height: float) -> Fit:
         chi_square=float(np.sum(residual[: len(profile)] ** 2)),
         free=len(p) + len(weights) - 3,
         spots=spots,
-        envelope_pull=2 * p["bow"] * (np.median(spots.fwhm_um) / FWHM_PER_SIGMA / half_span) ** 2,
+        envelope_pull=2 * p["bow"] * (median(spots.fwhm_um) / FWHM_PER_SIGMA / half_span) ** 2,
         smooth_heights=model.scatter == _HEIGHT_SCATTERS[0] and row.count > 4,
     )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median
 from pipette_ca.estimate import Estimate
 from pipette_ca.fit.columns import SPOT_COLUMNS
 from pipette_ca.fit.criteria import EVEN_JITTER, SIGNIFICANCE
@@ -203,7 +203,7 @@ def _examine(scan: Interior, row: Row, peaks: Peaks, tried: int) -> Pattern:
         evidence=evidence,
         fit=fit,
         spacing_um=spacing,
-        level=float(np.median(np.interp(fit.row.positions_um, scan.profile.x_um, scan.profile.y))),
+        level=float(median(np.interp(fit.row.positions_um, scan.profile.x_um, scan.profile.y))),
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array, median, percentile
 from pipette_ca.scan.profile import Profile
 
 FEWEST_SPOTS = 3
@@ -155,7 +155,7 @@ def trimmed(profile: Profile, row: Row, between_um: tuple[float, float]) -> Row 
     places = row.first_um + row.spacing_um * np.arange(-2, row.count + 2)
     _, contrast, sd = _contrasts(profile, places, row.spacing_um)
     allowed = (places > between_um[0]) & (places < between_um[1])
-    strong = np.median(np.sort(contrast[2:-2])[-row.count // 2 - 1 :])
+    strong = median(np.sort(contrast[2:-2])[-row.count // 2 - 1 :])
 
     def belongs(k: int, others: Array) -> bool:
         usual = max(np.sort(others)[(len(others) - 1) // 2], strong / 4)
@@ -197,14 +197,14 @@ def weigh(profile: Profile, row: Row) -> Evidence:
     weak[np.argsort(contrast / sd)[-2:]] = False
     usual = _typical(contrast)
     faint = contrast < np.minimum(_FAINTEST_SHARE * usual, usual - 3 * sd)
-    unseen = contrast < np.minimum(_SEEN_SD * sd, np.percentile(contrast, 75) / 2 - 3 * sd)
+    unseen = contrast < np.minimum(_SEEN_SD * sd, percentile(contrast, 75) / 2 - 3 * sd)
     return Evidence(
         z=z(peaks, troughs),
         z_third=z(peaks[weak], troughs[weak[:-1] & weak[1:]]),
         z_alternate=min(z(peaks[0::2]), z(peaks[1::2])),
         z_troughs=z(troughs),
         missing=faint | unseen,
-        contrast=float(np.median(contrast)),
+        contrast=float(median(contrast)),
     )
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage, signal
 
-from pipette_ca.arrays import FWHM_PER_SIGMA, Array
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array, median
 from pipette_ca.scan.profile import KERNEL_PX, Profile
 
 # Noise alone spans about 5 SD between the lowest and the highest sample of a scan.
@@ -99,7 +99,7 @@ def _flanks(smooth: Array, index: Array) -> Array:
 def gaussian_spots(profile: Profile, peaks: Peaks) -> Spots:
     """Gaussians on a smooth baseline, for spots that follow no model."""
     fwhm = np.maximum(peaks.fwhm_um, FWHM_PER_SIGMA * profile.blur_um)
-    baseline = profile.background(max(6 * np.median(fwhm), np.ptp(profile.x_um) / 40))
+    baseline = profile.background(max(6 * median(fwhm), np.ptp(profile.x_um) / 40))
     return place_spots(
         profile, peaks.position_um, fwhm, lambda u: np.exp(-4 * math.log(2) * u**2), baseline
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pipette_ca.arrays import median, percentile
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.blocks import block_sums
 from pipette_ca.io.stack import Stack
@@ -23,16 +24,16 @@ def check_no_alternation(stack: Stack) -> None:
         chunks = stack.chunks(start, min(start + _RUN, len(stack)))
         frames = np.concatenate([block_sums(chunk, side) for _, chunk in chunks])
         frames = np.nan_to_num(frames.reshape(len(frames), -1))
-        frames -= np.median(frames[:, :: 1 + frames.shape[1] // 1024], axis=1, keepdims=True)
+        frames -= median(frames[:, :: 1 + frames.shape[1] // 1024], axis=1)[:, None]
         varies = frames.var(axis=0)
-        frames = frames[:, varies >= np.percentile(varies, 90)]
+        frames = frames[:, varies >= percentile(varies, 90)]
         apart = [
             np.sum((frames[k:] - frames[:-k]) ** 2, axis=1) for k in range(1, _LONGEST_CYCLE + 1)
         ]
-        if np.median(apart[0]) <= _LEAST_SHARE**2 * np.sum(frames**2, axis=1).max():
+        if median(apart[0]) <= _LEAST_SHARE**2 * np.sum(frames**2, axis=1).max():
             continue
         for cycle, own in enumerate(apart[1:], 2):
-            if np.median(apart[0]) > _UNLIKE * np.percentile(own, 75):
+            if median(apart[0]) > _UNLIKE * percentile(own, 75):
                 raise PipetteError(
                     f"{stack.name}: its frames alternate between {cycle} pictures, as when "
                     "wavelengths are interleaved, and the file does not say so. Split them with "

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.arrays import Array, median, robust_mean, robust_sd
 from pipette_ca.imaging.blocks import median_in_time
 
 _MOST_PIXELS = 6000  # more adds nothing to a level or a plane
@@ -19,7 +19,7 @@ def quiet_pixels(image: Array, allowed: Array) -> Array:
     smooth = ndimage.uniform_filter(np.where(finite, image, robust_mean(image[::3, ::3])), 3)
     sample = smooth[usable][:: 1 + usable.sum() // _MOST_PIXELS]
     if sample.size:
-        bright = smooth > np.median(sample) + 5 * robust_sd(sample)
+        bright = smooth > median(sample) + 5 * robust_sd(sample)
         clear = usable & ~ndimage.maximum_filter(bright, _HALO_PX)
         usable = clear if clear.sum() >= usable.sum() / 5 else usable
     pixels = np.flatnonzero(usable if usable.sum() >= _FEWEST_PIXELS else finite)
@@ -27,7 +27,7 @@ def quiet_pixels(image: Array, allowed: Array) -> Array:
     values = image.ravel()[pixels]
     if pixels.size == 0:
         return pixels
-    near = np.abs(values - np.median(values)) <= 3.5 * robust_sd(values)
+    near = np.abs(values - median(values)) <= 3.5 * robust_sd(values)
     return pixels[near] if near.any() else pixels
 
 
@@ -49,7 +49,7 @@ def frame_levels(pixels: Array) -> Array:
     if not np.isfinite(pixels).all():
         pixels = np.where(np.isfinite(pixels), pixels, median_in_time(pixels.T)[:, None])
     some = pixels[:, :: 1 + pixels.shape[1] // 256]
-    middle = np.median(some, axis=1, keepdims=True)
+    middle = median(some, axis=1)[:, None]
     # At least a count, or whole counts with little noise would all be cut to their median.
-    reach = np.maximum(6 * np.median(np.abs(some - middle), axis=1, keepdims=True), 1)
+    reach = np.maximum(6 * median(np.abs(some - middle), axis=1)[:, None], 1)
     return middle[:, 0] + np.clip(pixels - middle, -reach, reach).mean(axis=1)

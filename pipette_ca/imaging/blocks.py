@@ -1,11 +1,13 @@
 """Images in blocks of pixels, for work that needs no finer detail."""
 
 import warnings
+from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median, sum_type
 
 _BROAD_BLOCK_UM, _BROAD_BLOCKS = 1.8, 7  # together far wider than a bath spot
 
@@ -14,8 +16,10 @@ def block_sums(images: Array, side: int) -> Array:
     """Over the last two axes. Pixels beyond the last whole block are left out."""
     rows, columns = (size // side for size in images.shape[-2:])
     cut = images[..., : rows * side, : columns * side]
-    strips = cut.reshape(*cut.shape[:-2], rows, side, -1).sum(axis=-2, dtype=np.float32)
-    return np.asarray(sum(strips[..., k::side] for k in range(side)))
+    strips = cut.reshape(*cut.shape[:-2], rows, side, -1).sum(axis=-2, dtype=sum_type(cut, side))
+    return strips.reshape(*strips.shape[:-1], columns, side).astype(
+        np.float32, copy=False
+    ) @ np.ones(side, np.float32)
 
 
 def to_pixels(blocks: Array, side: int, shape: tuple[int, ...]) -> Array:
@@ -30,9 +34,15 @@ def to_pixels(blocks: Array, side: int, shape: tuple[int, ...]) -> Array:
 def median_in_time(movie: Array) -> Array:
     """Over the first axis, past NaN; 0 where there is nothing else."""
     if np.isfinite(movie).all():
-        return np.median(movie, axis=0)
+        return median(movie, axis=0)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return np.nan_to_num(np.nanmedian(movie, axis=0))
+
+
+def local_median(image: Array, size: int, edge: Literal["edge", "symmetric"] = "edge") -> Array:
+    """As SciPy's median filter, which for a small image is several times as slow."""
+    windows = sliding_window_view(np.pad(image, (size // 2, (size - 1) // 2), edge), (size, size))
+    return np.partition(windows.reshape(*image.shape, -1), size**2 // 2)[..., size**2 // 2]
 
 
 def running_median(series: Array, length: int) -> Array:
@@ -56,5 +66,12 @@ def mean_in_time(movie: Array) -> Array:
 def broad_part(image: Array, px_per_um: float) -> Array:
     """What changes only over many µm: shading, a plume of dye, the glow of the shank."""
     side = max(1, min(round(_BROAD_BLOCK_UM * px_per_um), min(image.shape) // 2))
-    blocks = ndimage.median_filter(block_sums(image, side) / side**2, _BROAD_BLOCKS, mode="nearest")
-    return ndimage.uniform_filter(to_pixels(blocks, side, image.shape), side, mode="nearest")
+    blocks = local_median(block_sums(image, side) / side**2, _BROAD_BLOCKS)
+    down, across = (_ramps(n, m, side) for n, m in zip(image.shape, blocks.shape, strict=True))
+    return down @ blocks @ across.T
+
+
+def _ramps(pixels: int, blocks: int, side: int) -> Array:
+    """(pixels, blocks): each block's share in a pixel, to run smoothly from one to the next."""
+    steps = np.eye(blocks, dtype=np.float32)[np.minimum(np.arange(pixels) // side, blocks - 1)]
+    return ndimage.uniform_filter1d(steps, side, axis=0, mode="nearest")

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import SD_PER_MAD, Array
-from pipette_ca.imaging.blocks import block_sums, median_in_time, running_median
+from pipette_ca.arrays import SD_PER_MAD, Array, median, percentile
+from pipette_ca.imaging.blocks import block_sums, local_median, median_in_time, running_median
 from pipette_ca.imaging.frames import Frames
 
 _BLOCK_UM = 0.5
@@ -35,31 +35,32 @@ def leave_out_crossings(frames: Frames, window: range, rest: range, px_per_um: f
 
 def _in_window(movie: Array, some: Array) -> tuple[Array, Array]:
     """Each block's excess, and what is allowed. The whole pattern may still rise, or flicker."""
-    usual = np.median(some, axis=0)
-    bright = np.abs(usual) >= np.percentile(np.abs(usual), 98)
-    gain = np.median(movie[:, bright] * usual[bright] / (usual[bright] ** 2 + 1e-30), axis=1)
+    usual = median(some, axis=0)
+    bright = np.abs(usual) >= percentile(np.abs(usual), 98)
+    gain = median(movie[:, bright] * usual[bright] / (usual[bright] ** 2 + 1e-30), axis=1)
     plain, scaled = movie - usual, movie - np.clip(gain, *_GAINS)[:, None, None] * usual
     off = np.where(np.abs(scaled) < np.abs(plain), scaled, plain)
     # Each place's own scatter, so that shot noise and waxing raise no alarm.
-    scatter = ndimage.uniform_filter(np.median(np.abs(some - usual), axis=0), 3) * SD_PER_MAD
+    scatter = ndimage.uniform_filter(median(np.abs(some - usual), axis=0), 3) * SD_PER_MAD
     return off, _allowed(scatter, usual, _STEADY_SHARE)
 
 
 def _at_rest(movie: Array, some: Array) -> tuple[Array, Array]:
     """The rest is short, and one mote can fill most of it. So its darker frames set the norm."""
-    low, middle = np.percentile(some, [20, 50], axis=0)
-    scatter = ndimage.median_filter(np.mean(np.abs(np.diff(some, axis=0)), axis=0), 9)
+    low, middle = percentile(some, 20, axis=0), median(some, axis=0)
+    scatter = local_median(np.mean(np.abs(np.diff(some, axis=0)), axis=0), 9, "symmetric")
     usual = np.minimum(middle, low + 2 * scatter)
     return movie - usual, _allowed(scatter, usual, _WAXING_SHARE)
 
 
 def _allowed(scatter: Array, usual: Array, share: float) -> Array:
     own = share * ndimage.maximum_filter(np.abs(usual), 3)
-    return _CROSSING_SD * np.maximum(scatter, np.median(scatter)) + own
+    return _CROSSING_SD * np.maximum(scatter, median(scatter)) + own
 
 
 def _odd_blocks(off: Array, allowed: Array) -> Array:
-    off = off - np.median(off, axis=(1, 2), keepdims=True)  # a flash nearby lifts a frame's level
+    # A flash nearby lifts a frame's level.
+    off = off - median(off.reshape(len(off), -1), axis=1)[:, None, None]
     # One block alone is a camera's doing; a thing in the bath is as wide as the blur.
     wide = ndimage.uniform_filter(off, (1, 2, 2))
     odd = (np.abs(off) > allowed) & (np.abs(wide) > allowed / 2) & (allowed > 0)
@@ -86,14 +87,14 @@ def without_crossings(kymograph: Array, on: range) -> Array:
     share = np.full((len(usual), 1), _WAXING_SHARE)
     share[on[len(on) // 3 : -2]] = _STEADY_SHARE
     size = ndimage.maximum_filter1d(np.ptp(usual, axis=0), 7)
-    scatter = ndimage.uniform_filter1d(np.percentile(off[on], 60, axis=0), 5) * SD_PER_MAD
+    scatter = ndimage.uniform_filter1d(percentile(off[on], 60, axis=0), 5) * SD_PER_MAD
     odd = ndimage.maximum_filter(off > _CROSSING_SD * scatter + share * size, (3, 7))
     odd &= off > 2 * scatter
     mended = np.where(odd | holes, usual, filled)
     # A slow mote outlasts the median. But it covers a small part of the pipette, unlike a new step.
     steady = mended[on.start + len(on) // 3 : on.stop]
-    level = np.median(steady, axis=0)
-    spread = np.maximum(scatter, (level - np.percentile(steady, 16, axis=0)))
+    level = median(steady, axis=0)
+    spread = np.maximum(scatter, (level - percentile(steady, 16, axis=0)))
     lingers = ndimage.maximum_filter(
         steady - level > _CROSSING_SD * spread + _STEADY_SHARE * size, (5, 7)
     )

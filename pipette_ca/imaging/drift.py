@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage, special
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median
 from pipette_ca.imaging.box import Box
 from pipette_ca.imaging.frames import Frames
 from pipette_ca.imaging.tracking import Track, track
@@ -54,7 +54,7 @@ def correct_drift(
 def _stands_still(movie: Array, window: Array, reach: int) -> bool:
     """Whether a sample of the frames is enough to show that."""
     some = movie[np.linspace(0, len(movie) - 1, _SAMPLED_FRAMES).astype(int)]
-    places = track(some, np.median(some, axis=0), window, reach)
+    places = track(some, median(some, axis=0), window, reach)
     return bool(places.found.all() and np.hypot(*np.ptp(places.path, axis=0)) < _SMALLEST_PX)
 
 
@@ -85,7 +85,7 @@ def _means_of(values: Array, group: int) -> Array:
 def _followed(movie: Array, window: Array, reach: int) -> Track:
     """Against the median frame and then, if that was smeared, against the aligned one."""
     some = slice(None, None, 1 + len(movie) // 32)
-    places = track(movie, np.median(movie[some], axis=0), window, reach)
+    places = track(movie, median(movie[some], axis=0), window, reach)
     if places.found.sum() < _FEWEST_PLACES or places.path[places.found].std(axis=0).max() < 0.5:
         return places
     moves = zip(movie[places.found][some], places.path[places.found][some], strict=True)
@@ -117,11 +117,11 @@ def _motion(places: Track, at_s: Array, times_s: Array) -> tuple[Array, list[str
 def _without_strays(path: Array, at_s: Array) -> tuple[Array, Array]:
     """Without the few places that a mote pulled far off the rest of the path."""
     half = len(path) // 2
-    velocity = np.median(
+    velocity = median(
         (path[half : 2 * half] - path[:half]) / (at_s[half : 2 * half] - at_s[:half])[:, None],
         axis=0,
     )
     off = path - np.outer(at_s, velocity)
-    distance = np.hypot(*(off - np.median(off, axis=0)).T)
-    kept = distance <= _STRAY_MEDIANS * np.median(distance) + _SMALLEST_PX
+    distance = np.hypot(*(off - median(off, axis=0)).T)
+    kept = distance <= _STRAY_MEDIANS * median(distance) + _SMALLEST_PX
     return path[kept], at_s[kept]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median
 from pipette_ca.errors import PipetteError
 
 _LONGEST_PX = 100_000
@@ -44,7 +44,7 @@ class Line:
         from scipy import ndimage, signal
 
         line = cls.through(points)
-        if len(line.points) < _FEWEST_HAND_POINTS or np.median(np.diff(line._arc)) > _HAND_STEP_PX:
+        if len(line.points) < _FEWEST_HAND_POINTS or median(np.diff(line._arc)) > _HAND_STEP_PX:
             return line
         even = line.at(np.linspace(0, line.length, math.ceil(line.length) + 1))[0]
         for length in _SMOOTHED_OVER_PX:
@@ -65,9 +65,14 @@ class Line:
     def _arc(self) -> Array:
         return np.r_[0, np.hypot(*np.diff(self.points, axis=0).T).cumsum()]
 
+    @cached_property
+    def _tangents(self) -> Array:
+        return np.diff(self.points, axis=0) / np.diff(self._arc)[:, None]
+
     @property
     def length(self) -> float:
-        return float(self._arc[-1])
+        # Rounded, so that the number of samples on a whole length does not hang on the last bit.
+        return round(float(self._arc[-1]), 9)
 
     @property
     def angle_deg(self) -> float:
@@ -78,14 +83,15 @@ class Line:
     def at(self, distance: Array) -> tuple[Array, Array]:
         """The points at these distances from the start, and the unit tangents there."""
         segment = np.clip(np.searchsorted(self._arc, distance, "right") - 1, 0, len(self._arc) - 2)
-        tangent = (np.diff(self.points, axis=0) / np.diff(self._arc)[:, None])[segment]
+        tangent = self._tangents[segment]
         return self.points[segment] + (distance - self._arc[segment])[:, None] * tangent, tangent
 
     def grid(self, distance: Array, across: Array) -> Array:
         """Points (along, across, 2) of a band that follows the line."""
         centre, tangent = self.at(distance)
-        normal = tangent[:, ::-1] * [-1, 1]
-        return centre[:, None] + across[None, :, None] * normal[:, None]
+        # With x and y apart in memory: NumPy is slow along an axis of two.
+        normal = tangent.T[::-1] * [[-1], [1]]
+        return np.moveaxis(centre.T[..., None].copy() + normal[..., None].copy() * across, 0, -1)
 
     def outline(self, width_px: float) -> Array:
         """The polygon (x, y) around a band of this width."""

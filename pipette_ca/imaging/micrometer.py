@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage, optimize
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median, percentile
 from pipette_ca.errors import PipetteError
 
 _FEWEST_TICKS = 5
@@ -44,7 +44,7 @@ def measure_ticks(image: Array, name: str) -> Ticks:
     sharp = allowed & (relief > 3)
     peak = np.unravel_index(np.where(sharp, spectrum, 0).argmax(), spectrum.shape)
     ring = allowed & (np.abs(radius - radius[peak]) < 0.3 * radius[peak])
-    if not sharp.any() or spectrum[peak] <= _STANDS_OUT * np.median(spectrum[ring]):
+    if not sharp.any() or spectrum[peak] <= _STANDS_OUT * median(spectrum[ring]):
         raise _no_scale(name)
     frequency, strength = _refined(windowed, np.array([fy[peak], fx[peak]]))
     for divisor in (5, 4, 3, 2):
@@ -90,7 +90,7 @@ def _is_scale(detail: Array, along: Array, across: Array, per_px: float) -> bool
     wave = np.exp(-2j * np.pi * along)
     in_step = summed((detail * wave * np.conj(np.sum(detail * wave))).real)
     in_step /= abs(np.sum(detail * wave)) * per_px**-2 / _STRIPS
-    ticks = in_step > np.percentile(in_step.max(axis=0), 80) / 3
+    ticks = in_step > percentile(in_step.max(axis=0), 80) / 3
     # The largest patch of cells that all hold their part of a tick.
     patch = ndimage.binary_opening(ticks, np.ones((_STRIPS + 1, _FEWEST_TICKS - 1)))
     power = summed(detail**2)[patch].sum() / (per_px**-2 / _STRIPS)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.arrays import Array, median, robust_mean, robust_sd
 from pipette_ca.imaging.blocks import mean_in_time
 from pipette_ca.imaging.frames import Frames
 
@@ -65,13 +65,13 @@ def noise_from_texture(image: Array) -> Noise:
 def _trimmed_mean(variances: Array) -> float:
     """The mean without clipped pixels, which do not vary, and without the rare wild ones."""
     varying = variances[variances > 0]
-    return float(varying[varying < 15 * np.median(varying)].mean()) if varying.size else 0.0
+    return float(varying[varying < 15 * median(varying)].mean()) if varying.size else 0.0
 
 
 def _by_brightness(mean: Array) -> list[Array]:
     if mean.size == 0:
         return []
-    low, high = max(0.0, float(np.median(mean))), float(mean.max())
+    low, high = max(0.0, float(median(mean))), float(mean.max())
     edges = low + (high - low) * np.linspace(0, 1, _LEVELS + 1)[1:-1] ** 2
     level = np.digitize(mean, edges) if high > low else np.zeros(mean.size, int)
     groups = [np.flatnonzero(level == index) for index in range(_LEVELS)]
@@ -87,6 +87,6 @@ def _line_through(levels: list[tuple[float, float]], mean: Array) -> Noise:
     rise = np.clip(counts, 0, None) - max(counts[0], 0)
     # A median, since levels near the camera's ceiling vary less than their counts should.
     slopes = (variance - variance[0])[rise > 0] / rise[rise > 0]
-    gain = max(0.0, float(np.median(slopes))) if slopes.size else 0.0
+    gain = max(0.0, float(median(slopes))) if slopes.size else 0.0
     floor = max(variance[0] - gain * max(counts[0], 0), variance[0] / 2)
     return Noise(float(floor), float(gain))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median
 from pipette_ca.io.stack import Stack
 
 _FEWEST_PIXELS, _FRAMES_SEEN = 12, 8
@@ -22,7 +22,7 @@ def without_print(stack: Stack) -> Stack:
     if top < 255 or top & (top + 1) or np.count_nonzero(first == top) < _FEWEST_PIXELS:
         return stack
     frames = np.array([stack[int(k)] for k in np.linspace(0, len(stack) - 1, _FRAMES_SEEN)])
-    full, usual = frames == top, float(np.median(first))
+    full, usual = frames == top, float(median(first))
     sharp = full & (
         ndimage.minimum_filter(frames, (1, 3, 3)) < usual + _SPILT_SHARE * (top - usual)
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipette_ca.arrays import Array, robust_mean
+from pipette_ca.arrays import Array, percentile, robust_mean
 from pipette_ca.imaging.deconvolution import Deconvolution, deconvolve
 from pipette_ca.imaging.microscope import Microscope
 from pipette_ca.imaging.noise import texture_sd
@@ -59,7 +59,7 @@ def sharpened_stack(stack: Stack, microscope: Microscope) -> Stack:
     The bias is not light, and would slow the iteration, so it is set aside and added back.
     """
     first = stack[0] - np.float32(microscope.dark)
-    darkest = float(np.percentile(np.nan_to_num(first, nan=robust_mean(first)), 1))
+    darkest = float(percentile(np.nan_to_num(first, nan=robust_mean(first)), 1))
     offset = np.float32(microscope.dark + darkest - _PEDESTAL_SD * texture_sd(first))
     kernel, iterations = microscope.psf.kernel, microscope.iterations
     return stack.mapped(lambda frames: deconvolve(frames - offset, kernel, iterations) + offset)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import PIXEL_VARIANCE, SD_PER_MAD, Array, robust_sd
+from pipette_ca.arrays import PIXEL_VARIANCE, SD_PER_MAD, Array, median, percentile, robust_sd
 from pipette_ca.io.stack import Stack
 
 # In noise SDs. Neither happens by chance in a day's pixels.
@@ -49,7 +49,7 @@ def find_hot_pixels(image: Array, psf_sigma_px: float) -> tuple[Array, Array]:
 def mend_pixels(images: Array, pixels: tuple[Array, Array]) -> None:
     """Replace ``pixels`` in one image or a stack by the median of their neighbours, in place."""
     if pixels[0].size:
-        images[..., pixels[0], pixels[1]] = np.median(_around(images, *pixels), axis=-1)
+        images[..., pixels[0], pixels[1]] = median(_around(images, *pixels), axis=-1)
 
 
 def without_hot_pixels(image: Array, psf_sigma_px: float) -> Array:
@@ -70,9 +70,10 @@ def mend_cosmic_rays(frames: Array, noise_sd: float) -> Array:
     beside[0], beside[-1] = frames[1], frames[-2]
     excess = frames - beside
     # An EMCCD's noise has an exponential tail, so the limit is where that tail runs out.
-    common, rare = np.percentile(
-        np.nan_to_num(excess.ravel()[:: 1 + excess.size // 100_000]), [99, 99.8]
-    )
+    some = excess.ravel()[:: 1 + excess.size // 100_000]
+    rank = round(0.99 * (some.size - 1))
+    tail = np.partition(np.where(np.isnan(some), 0, some), rank)[rank:]
+    common, rare = tail[0], percentile(tail, 80)
     limit = max(
         _COSMIC_SD * noise_sd, min(rare + _TAIL_STEPS * (rare - common), _MOST_TAIL_SD * noise_sd)
     )
@@ -83,9 +84,9 @@ def mend_cosmic_rays(frames: Array, noise_sd: float) -> Array:
     rows = np.clip(y[:, None] + _RING[:, 0], 0, frames.shape[1] - 1)
     columns = np.clip(x[:, None] + _RING[:, 1], 0, frames.shape[2] - 1)
     now, earlier, later = (frames[own[:, None], rows, columns] for own in (t, before, after))
-    unrest = np.median(np.abs(now - (earlier + later) / 2), axis=1) * SD_PER_MAD
+    unrest = median(np.abs(now - (earlier + later) / 2), axis=1) * SD_PER_MAD
     # A noisy pixel, as an sCMOS sensor has many, strays in its other frames too.
-    own = np.median(np.abs(np.diff(frames[:, y, x], axis=0)), axis=0) * (len(frames) > 8)
+    own = median(np.abs(np.diff(frames[:, y, x], axis=0)), axis=0) * (len(frames) > 8)
     least = np.maximum(limit, _COSMIC_SD * np.maximum(unrest, own))
     real = excess[t, y, x] > least + _FASTEST_FLICKER * np.abs(beside[t, y, x])
     t, y, x, before, after = (index[real] for index in (t, y, x, before, after))

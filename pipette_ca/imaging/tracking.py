@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from pipette_ca.arrays import SD_PER_MAD, Array
+from pipette_ca.arrays import SD_PER_MAD, Array, median, percentile
 
 # The pattern is taken to be there if it has about its usual brightness, and fits with no
 # more than this many times the usual misfit.
@@ -53,7 +53,7 @@ def track(movie: Array, template: Array, window: Array, reach_px: int) -> Track:
     near = np.where(dy[:, :, None] & dx[:, None], match[:, 1:-1, 1:-1], -np.inf)
     y, x = np.add(np.unravel_index(near.reshape(len(movie), -1).argmax(axis=1), near.shape[1:]), 1)
     misfit = misfits[t, y - 1, x - 1]
-    found = misfit <= _MISFIT * np.percentile(misfit, 30) + _SHAPE_DOUBT * power
+    found = misfit <= _MISFIT * percentile(misfit, 30) + _SHAPE_DOUBT * power
     found &= match[t, y, x] > _GAINS[0] / 2 * power
     whole, one, other = (
         _vertex(own, match, t, y, x) for own in (match, 2 * halves[0], 2 * halves[1])
@@ -61,7 +61,7 @@ def track(movie: Array, template: Array, window: Array, reach_px: int) -> Track:
     found &= (np.abs(whole) < 1).all(axis=1)
     apart = (one - other)[found] if found.any() else np.full((1, 2), np.inf)
     error = (
-        SD_PER_MAD * np.median(np.abs(apart - np.median(apart, axis=0)), axis=0).max() / 2
+        SD_PER_MAD * median(np.abs(apart - median(apart, axis=0)), axis=0).max() / 2
         if found.sum() > 2
         else np.inf
     )

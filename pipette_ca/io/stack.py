@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pipette_ca.arrays import Array, consecutive
+from pipette_ca.arrays import Array, consecutive, sum_type
 from pipette_ca.errors import PipetteError
 
 #: Reads frames ``start`` to ``stop``, and of each only ``rows``, as (frames, rows, X).
@@ -92,7 +92,10 @@ class Stack:
     def mean(self, start: int = 0, stop: int | None = None, rows: slice = slice(None)) -> Array:
         """The mean of a run of frames, as float32."""
         stop = len(self) if stop is None else stop
-        total = sum(c.sum(axis=0, dtype=np.float32) for _, c in self.chunks(start, stop, rows))
+        total = sum(
+            chunk.sum(axis=0, dtype=sum_type(chunk, len(chunk))).astype(np.float32, copy=False)
+            for _, chunk in self.chunks(start, stop, rows)
+        )
         return np.asarray(total) / np.float32(stop - start)
 
     def mapped(self, convert: Callable[[Array], Array]) -> "Stack":

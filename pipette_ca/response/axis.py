@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, runs_of
+from pipette_ca.arrays import Array, percentile, runs_of
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.box import Box
 from pipette_ca.imaging.line import Band, Line, on_image
@@ -73,7 +73,7 @@ def landmark_of(axis: Axis, change: Array, px_per_um: float) -> tuple[Array, flo
     middle = len(across) // 2
     (run,) = [own for own in runs_of(cut >= cut[middle] / 2) if middle in own]
     if (
-        cut[middle] < _FAINTEST_BATH * np.percentile(ridge, 95)
+        cut[middle] < _FAINTEST_BATH * percentile(ridge, 95)
         or len(run) < _NARROWEST_BATH_UM * px_per_um
     ):
         return None

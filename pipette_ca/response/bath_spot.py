@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, optimize, special
 
-from pipette_ca.arrays import AIRY_FWHM, FWHM_PER_SIGMA, PIXEL_VARIANCE, Array
+from pipette_ca.arrays import AIRY_FWHM, FWHM_PER_SIGMA, PIXEL_VARIANCE, Array, median
 from pipette_ca.imaging.line import Line
 from pipette_ca.imaging.sampling import straightened
 
@@ -138,7 +138,7 @@ def stands_alone(change: Array, bath: BathSpot, line: Line, inward: float) -> bo
         return False
     if np.abs(straightened(clean, line, inside, middle).mean()) < _DARK_INSIDE:
         return True
-    neck = np.median([width_across(change, line, distance) for distance in inside])
+    neck = median([width_across(change, line, distance) for distance in inside])
     return bool(width_across(change, line, centre) > _WIDER_THAN_NECK * neck)
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_sd
-from pipette_ca.imaging.blocks import running_median
+from pipette_ca.arrays import Array, median, robust_sd
+from pipette_ca.imaging.blocks import local_median, running_median
 from pipette_ca.response.coarse import Coarse
 from pipette_ca.response.switch import MEDIAN_STEP_SD, switched_on
 
@@ -110,9 +110,11 @@ def _switched(
 
 
 def _median_of_three(movie: Array) -> Array:
-    padded = np.concatenate([movie[1:2], movie, movie[-2:-1]])
-    before, now, after = padded[:-2], padded[1:-1], padded[2:]
-    return np.maximum(np.minimum(before, now), np.minimum(np.maximum(before, now), after))
+    """Bin by bin, which stays in the processor's cache."""
+    middle, padded = np.empty_like(movie), [movie[1], *movie, movie[-2]]
+    for out, before, now, after in zip(middle, padded, padded[1:], padded[2:], strict=False):
+        np.maximum(np.minimum(before, now), np.minimum(np.maximum(before, now), after), out=out)
+    return middle
 
 
 def _noise(movie: Array, variance: Array) -> Array:
@@ -121,7 +123,7 @@ def _noise(movie: Array, variance: Array) -> Array:
     noise = np.full(variance.size, max(usual, 1e-4 * math.sqrt(variance.max()), 1e-30))
     lively = np.argsort(variance, axis=None, kind="stable")[-_LIVELIEST_BLOCKS:]
     steps = np.abs(np.diff(movie.reshape(len(movie), -1)[:, lively], axis=0))
-    noise[lively] = np.maximum(noise[lively], np.median(steps, axis=0) / MEDIAN_STEP_SD)
+    noise[lively] = np.maximum(noise[lively], median(steps, axis=0) / MEDIAN_STEP_SD)
     return noise.reshape(variance.shape)
 
 
@@ -134,9 +136,9 @@ def _examined(
     part = tuple(slice(low, own + reach + 1) for low, own in zip(corner, place, strict=True))
     movie, noise, centre = movie[:, part[0], part[1]], noise[part], place - corner
     # Medians, so that what floats by leaves no streak.
-    rest = np.median(movie[~on], axis=0)
-    whole = np.median(movie[on], axis=0) - rest
-    change = whole - ndimage.median_filter(whole, max(5, round(_BROAD_UM * per_um)), mode="nearest")
+    rest = median(movie[~on], axis=0)
+    whole = median(movie[on], axis=0) - rest
+    change = whole - local_median(whole, max(5, round(_BROAD_UM * per_um)))
     # What keeps another time has a large error.
     misfit = np.sqrt(np.mean((movie - rest - on[:, None, None] * whole) ** 2, axis=0))
     error = np.maximum(noise, misfit) * math.sqrt(1 / on.sum() + 1 / (~on).sum())
@@ -148,7 +150,7 @@ def _examined(
     angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
     directions = np.column_stack([np.sin(angles), np.cos(angles)])
     scores = _ridges(np.abs(change), error, centre, directions, per_um)
-    glass = rest - np.median(rest)
+    glass = rest - median(rest)
     scores += _GLASS_SHARE * _ridges(
         glass, noise / math.sqrt((~on).sum()), centre, directions, per_um
     )

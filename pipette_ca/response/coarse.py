@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pipette_ca.arrays import Array, robust_mean, robust_sd, runs_of
+from pipette_ca.arrays import Array, median, percentile, robust_mean, robust_sd, runs_of, sum_type
 from pipette_ca.imaging.blocks import block_sums, median_in_time
 from pipette_ca.io.stack import Stack
 
@@ -49,7 +49,7 @@ def coarse_look(stack: Stack, pixel_size_um: float) -> Coarse:
     side = max(1, min(side, min(size) // 4))
     movie = np.array(
         [
-            sum(block_sums(chunk, side).sum(axis=0) for _, chunk in stack.chunks(start, stop))
+            sum(_summed(chunk, side) for _, chunk in stack.chunks(start, stop))
             / np.float32(stop - start)
             for start, stop in pairwise(edges)
         ]
@@ -59,14 +59,18 @@ def coarse_look(stack: Stack, pixel_size_um: float) -> Coarse:
         movie[:, holed] = np.where(
             missing[:, holed], median_in_time(movie[:, holed]), movie[:, holed]
         )
-        movie[:, missing.all(axis=0)] = np.median(movie, axis=(1, 2))[:, None]
+        movie[:, missing.all(axis=0)] = median(movie.reshape(len(movie), -1), axis=1)[:, None]
     flat = movie.reshape(len(movie), -1)
-    levels = np.median(flat[:, :: 1 + flat.shape[1] // 2048], axis=1)
+    levels = median(flat[:, :: 1 + flat.shape[1] // 2048], axis=1)
     movie -= levels[:, None, None]
     lit = _lit_bins(flat, levels) if len(movie) >= FEWEST_BINS else range(len(movie))
     return Coarse(
         stack, movie[lit], edges[lit.start : lit.stop + 1], side, 1 / (side * pixel_size_um)
     )
+
+
+def _summed(frames: Array, side: int) -> Array:
+    return block_sums(frames.sum(axis=0, dtype=sum_type(frames, len(frames))), side)
 
 
 def _steady_mean(stack: Stack, frames: range) -> Array:
@@ -77,7 +81,7 @@ def _steady_mean(stack: Stack, frames: range) -> Array:
     if count == 1:
         return groups[0]
     levels = np.array([robust_mean(group[::5, ::5]) for group in groups], np.float32)
-    groups -= (levels - np.median(levels))[:, None, None]
+    groups -= (levels - median(levels))[:, None, None]
     usual = _lower_median(groups)
     excess = groups - usual
     noise = robust_sd(np.diff(groups[:, ::5, ::5], axis=0)) / math.sqrt(2)
@@ -101,7 +105,7 @@ def _lit_bins(movie: Array, levels: Array) -> range:
     """
     everything, steps = range(len(levels)), np.abs(np.diff(levels))
     low, high = levels.min(), np.sort(levels)[-FEWEST_BINS]
-    noise = max(3 * robust_sd(movie[-1] - movie[-2]), 10 * float(np.median(steps)))
+    noise = max(3 * robust_sd(movie[-1] - movie[-2]), 10 * float(median(steps)))
     if high - low <= noise or np.abs(levels[2:] - levels[:-2]).max() < _ABRUPT_SHARE * (high - low):
         return everything
     lit = max(runs_of(levels > (low + high) / 2), key=len, default=range(0))
@@ -109,5 +113,5 @@ def _lit_bins(movie: Array, levels: Array) -> range:
     lit = lit[(lit.start > 0) : len(lit) - (lit.stop < len(levels))]
     if len(lit) < FEWEST_BINS:
         return everything
-    brightest = np.percentile(np.median(movie[lit], axis=0), 99.5)
+    brightest = percentile(median(movie[lit], axis=0), 99.5)
     return lit if high - low > _SHUTTER_SHARE * brightest else everything

@@ -6,7 +6,7 @@
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_mean, robust_sd
+from pipette_ca.arrays import Array, median, robust_mean, robust_sd
 from pipette_ca.imaging.blocks import broad_part
 from pipette_ca.imaging.line import Line, on_image
 from pipette_ca.imaging.microscope import Microscope
@@ -47,7 +47,7 @@ def significance(image: Array, microscope: Microscope) -> Array:
     noise = max(robust_sd(smooth[::step, ::step]), 1e-3 * float(np.abs(smooth).max()), 1e-30)
     # Where a cell or the shank glows, its shot noise is larger than the bath's.
     grain = broad_part(np.abs(np.diff(clean, axis=1, append=clean[:, -1:])), microscope.px_per_um)
-    usual = float(np.median(grain[::step, ::step]))
+    usual = float(median(grain[::step, ::step]))
     return smooth / (noise * (np.maximum(grain / usual, 1) if usual else 1))
 
 
@@ -56,21 +56,22 @@ def aim(strength: Array, glass: Array, seed: Array, px_per_um: float) -> Line:
     angles = np.radians(np.arange(0, 180, 1.0))
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     steps = np.linspace(-1, 1, 201) * max(_AIM_UM * px_per_um, 30)
-    points = seed + directions[:, None] * steps[:, None]
-    aside = max(3.0, _FLANK_UM * px_per_um) * directions[:, None, ::-1] * [-1, 1]
+    x, y = (seed[k] + np.outer(directions[:, k], steps) for k in (0, 1))
+    aside = max(3.0, _FLANK_UM * px_per_um) * directions * [1, -1]
 
-    def thin(image: Array) -> Array:
-        core, left, right = (
-            ndimage.map_coordinates(image, [own[..., 1], own[..., 0]], order=1)
-            for own in (points, points + aside, points - aside)
+    def thin(image: Array, least: float) -> Array:
+        """By how much more than ``least`` each place stands out of its flanks."""
+        core = ndimage.map_coordinates(image, [y, x], order=1) - least
+        seen = np.nonzero(core > 0)
+        left, right = (
+            ndimage.map_coordinates(image, [y[seen], x[seen]] + side * aside[seen[0]].T, order=1)
+            for side in (1, -1)
         )
-        return core - np.maximum(left, right).clip(0)
+        core[seen] -= np.maximum(left, right).clip(0)
+        return core.clip(0)
 
     # Logarithms, so that length counts and one bright speck does not.
-    score = (
-        np.log1p(np.clip(thin(strength) - 1.5, 0, None))
-        + np.log1p(np.clip(thin(glass) - 1, 0, 5)) / 2
-    )
+    score = np.log1p(thin(strength, 1.5)) + np.log1p(thin(glass, 1).clip(max=5)) / 2
     direction = directions[score.sum(axis=1).argmax()]
     reach = float(np.hypot(*strength.shape))
     return Line(np.array([seed - reach * direction, seed + reach * direction]))

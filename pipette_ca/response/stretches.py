@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, runs_of
+from pipette_ca.arrays import Array, median, percentile, runs_of
 from pipette_ca.imaging.blocks import median_in_time, running_median
 from pipette_ca.response.timing import first_responding
 
@@ -71,7 +71,7 @@ def find_stretches(
     ``dims`` says that the dye darkens, and ``rests`` that some frames are known to be at rest.
     """
     whole = range(len(times_s))
-    span = max(2, round(_SPAN_S / np.median(np.diff(times_s)))) if len(whole) > 1 else 2
+    span = max(2, round(_SPAN_S / median(np.diff(times_s)))) if len(whole) > 1 else 2
     if len(whole) < 6 * span:
         return [Stretch(None, None, whole, whole)], []
     course, resting = _course_of(kymograph, times_s, span, tip_size, dims, rests)
@@ -93,18 +93,18 @@ def _course_of(
     frames = ndimage.gaussian_filter1d(frames.astype(float), 1, axis=1)
     jitter = np.gradient(np.gradient(frames, axis=0), axis=0) ** 2 * 8 / 3
     frames = running_median(frames, 2 * span + 1)
-    varies = np.ptp(np.percentile(frames, [3, 97], axis=0), axis=0)
+    varies = percentile(frames, 97, axis=0) - percentile(frames, 3, axis=0)
     first = first_responding(varies)
     tip = slice(first, first + max(tip_size, len(varies) // 8))
     rest = _rest_of(frames, span, slice(first, first + tip_size), dims)
     resting = rests or varies[tip].sum() > 2 * rest[tip].sum()
     # By each sample's own scatter, or the flicker of the bath spot would drown the row.
-    scatter = np.median(jitter, axis=0)
-    weight = 1 / np.sqrt(scatter + np.median(scatter) + 1e-6 * varies.max() ** 2 + 1e-30)
+    scatter = median(jitter, axis=0)
+    weight = 1 / np.sqrt(scatter + median(scatter) + 1e-6 * varies.max() ** 2 + 1e-30)
     noise = ndimage.median_filter(jitter @ weight**2, 8 * span + 1, mode="reflect")
     change = (frames - rest * resting) * weight
-    power = np.percentile(np.sum(change**2, axis=1), 90) or 1.0
-    wanted = math.ceil(2 * np.median(noise) / (_NOISE_SHARE**2 * power))
+    power = percentile(np.sum(change**2, axis=1), 90) or 1.0
+    wanted = math.ceil(2 * median(noise) / (_NOISE_SHARE**2 * power))
     span = max(span, min(wanted, len(times_s) // 20))
     return _Course(change, noise, rest * weight, times_s, span, tip), bool(resting)
 
@@ -138,7 +138,7 @@ def _is_rest(course: _Course, plateau: range) -> bool:
     noise = course.noise[plateau[-1]] * (1 / count + 1 / course.span) / len(left)
 
     def small(part: slice, share: float) -> bool:
-        largest = np.percentile(np.sum(course.change[:, part] ** 2, axis=1), 95)
+        largest = percentile(np.sum(course.change[:, part] ** 2, axis=1), 95)
         by_noise = _NOISE_ALLOWANCE * noise * len(left[part])
         return bool(np.sum(left[part] ** 2) < share**2 * largest + by_noise)
 
@@ -155,7 +155,7 @@ def _paused(course: _Course, one: range, other: range, rests: list[range]) -> bo
 
 def _joined(course: _Course, plateaus: list[range], rests: list[range]) -> list[range]:
     """One for each step, without those that a transient or a passing mote made."""
-    usual = np.percentile([len(own) for own in plateaus] or [0], 75)
+    usual = percentile([len(own) for own in plateaus] or [0], 75)
     steps: list[range] = []
     levels = [0, *(course.at_tip[own[-1]] for own in plateaus), np.inf]
     for k, own in enumerate(plateaus, 1):

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, percentile
 
 #: The median |difference| of two samples of unit noise.
 MEDIAN_STEP_SD = 0.954
@@ -33,7 +33,7 @@ def switched_on(trace: Array, noise: float, dye_response: str) -> Array | None:
     change, as a cubic. ``trace`` is in counts above the background, with this ``noise``.
     """
     # Under a staircase of currents the best split would part the stairs, and fit none of them.
-    usual = float(np.percentile(trace, 25))
+    usual = float(percentile(trace, 25))
     if (
         abs(trace[0]) < _DARK_START * usual
         and usual > _RESPONSE_SD * noise

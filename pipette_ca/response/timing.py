@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, optimize
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.clipping import clipped_pixels
 from pipette_ca.imaging.crossings import without_crossings
@@ -79,7 +79,7 @@ def time_response(frames: Frames, axis: Band, response: Response) -> Timing:
 def time_course(frames: Frames, axis: Band, timing: Timing) -> Array:
     """The change from rest along the axis, as (T, samples); 0 where the camera clips."""
     course, rest = without_crossings(frames.along(axis), timing.on), timing.rest
-    change = course - np.median(course[rest], axis=0) if rest else course
+    change = course - median(course[rest], axis=0) if rest else course
     return change * _linear(frames, axis, timing.on)
 
 
@@ -99,8 +99,8 @@ def _from_tip_to_whole(
     kymograph: Array, linear: Array, tip_size: int, times_s: Array, rough: range
 ) -> Pulse:
     """The response fades everywhere at once, but it starts at the tip and spreads."""
-    change = np.nan_to_num(kymograph - np.median(kymograph[rough], axis=0))
-    pattern = -np.median(np.delete(change, rough, axis=0), axis=0)
+    change = np.nan_to_num(kymograph - median(kymograph[rough], axis=0))
+    pattern = -median(np.delete(change, rough, axis=0), axis=0)
     whole = fit_pulse(change @ (pattern * linear), times_s, rough)
     size = np.abs(ndimage.uniform_filter1d(pattern, 3))
     first = first_responding(size)
@@ -113,7 +113,7 @@ def _from_tip_to_whole(
 
 def fit_pulse(trace: Array, times_s: Array, rough: range) -> Pulse:
     """Fit a pulse to a trace that is raised during about the ``rough`` frames."""
-    step = float(np.median(np.diff(times_s)))
+    step = float(median(np.diff(times_s)))
     starts, ends = rough.start > 0, rough.stop < len(trace)
     span = times_s[rough[-1]] - times_s[rough.start] + step
     # Later pulses of the current are not this one's business.

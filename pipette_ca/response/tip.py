@@ -6,7 +6,7 @@
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array, robust_sd
+from pipette_ca.arrays import Array, median, robust_sd
 from pipette_ca.imaging.line import Line, on_image
 from pipette_ca.imaging.sampling import straightened
 from pipette_ca.response.ridge import FOLLOW_SD, LONGEST_GAP_UM
@@ -69,7 +69,7 @@ def end_of_glass(rest: Array, line: Line, px_per_um: float) -> float:
     along = np.arange(-LONGEST_GAP_UM * px_per_um, 3 * px_per_um)
     band = straightened(np.nan_to_num(rest), line, along, np.arange(-2.0, 3))
     glass = ndimage.gaussian_filter1d(band.mean(axis=1), 1)
-    level = np.median(glass[along >= 0])
+    level = median(glass[along >= 0])
     start = -_END_UM * px_per_um
     if level > FOLLOW_SD * robust_sd(np.diff(band.mean(axis=1))):
         start = along[(along < 0) & (glass < _GLASS_EDGE * level)].max(initial=start * 2)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median
 from pipette_ca.errors import PipetteError
 from pipette_ca.flags import Finding, raised
 from pipette_ca.response.timing import Timing
@@ -72,7 +72,7 @@ def settled_frames(course: Array, on: range) -> tuple[range, bool]:
     frames = ndimage.gaussian_filter1d(frames, 1, axis=1)
     final = frames[-third:].mean(axis=0)
     power = float(final @ final) or 1.0
-    noise = float(np.median(np.sum(np.diff(frames[third:], axis=0) ** 2, axis=1))) / 2
+    noise = float(median(np.sum(np.diff(frames[third:], axis=0) ** 2, axis=1))) / 2
     # Bleaching scales the whole pattern, and is no reason to call it unsettled. Rising to it is.
     smooth = ndimage.uniform_filter1d(frames, run, axis=0, mode="reflect")
     gain = smooth @ final / power

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
-from pipette_ca.arrays import Array, robust_sd
+from pipette_ca.arrays import Array, median, robust_sd
 from pipette_ca.errors import PipetteError
 from pipette_ca.scan.profile import Profile
 
@@ -35,7 +35,7 @@ class BareScan:
     @classmethod
     def of(cls, position_um: ArrayLike, values: ArrayLike, errors: ArrayLike | None) -> "BareScan":
         x, y, sd = _checked(position_um, values, errors)
-        step = float(np.median(np.diff(x)))
+        step = float(median(np.diff(x)))
         # Counted gap by gap, since the median of rounded steps is a little off.
         count = round(np.maximum(np.diff(x) / step, 0).round().sum()) + 1
         if not _FEWEST_SAMPLES <= count <= _MOST_SAMPLES:

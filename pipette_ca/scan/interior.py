@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, special
 
-from pipette_ca.arrays import FWHM_PER_SIGMA, Array, robust_sd
+from pipette_ca.arrays import FWHM_PER_SIGMA, Array, median, robust_sd
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.blocks import mean_in_time
 from pipette_ca.imaging.frames import Frames
@@ -99,7 +99,7 @@ class Interior(Finding):
 
     @property
     def usual_sd(self) -> float:
-        return math.sqrt(np.median(self.profile.band[0]))
+        return math.sqrt(median(self.profile.band[0]))
 
     @property
     def flags(self) -> set[str]:
@@ -135,7 +135,7 @@ def interior_of(
     doubts = [
         BATH_DOUBT * stretch.of(glow),
         (_DEBRIS_DOUBT + abs(1 - rest_bleached_to)) * debris,
-        (np.median(coverage[covered]) - coverage).clip(0) * y,
+        (median(coverage[covered]) - coverage).clip(0) * y,
         ~covered * (np.ptp(y) + math.sqrt(band.max())),
     ]
     doubt = np.sqrt(np.sum(np.square(doubts), axis=0))
@@ -221,4 +221,4 @@ def excess_noise(frames: Frames, means: Means, sampler: Sampler) -> float:
     )
     # A flickering lamp scales the whole pattern, and moves no spot.
     steps -= np.outer(steps @ pattern, pattern) / (pattern @ pattern or 1.0)
-    return max(1.0, float(np.median(np.mean(steps**2, axis=0, where=there) / 2 / expected[usable])))
+    return max(1.0, float(median(np.mean(steps**2, axis=0, where=there) / 2 / expected[usable])))

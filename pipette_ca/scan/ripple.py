@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from pipette_ca.arrays import Array
+from pipette_ca.arrays import Array, median
 from pipette_ca.scan.profile import Profile, spline_basis
 
 _NEAR_FREQUENCIES = (0.5, 1.7)  # times the ripple's own
@@ -31,7 +31,7 @@ class Carried:
 def smooth_part(profile: Profile, knots_um: float) -> Array:
     """Unweighted, since weights would favour the troughs."""
     basis = spline_basis(profile.x_um, knots_um)
-    trusted = profile.band[0] < 100 * np.median(profile.band[0])
+    trusted = profile.band[0] < 100 * median(profile.band[0])
     return basis @ np.linalg.lstsq(basis[trusted], profile.y[trusted], rcond=None)[0]
 
 
@@ -39,7 +39,7 @@ def carries(profile: Profile, ripple: Array, knots_um: float) -> Carried:
     """Whether ``profile`` is a smooth curve times (1 + ``ripple``), or just a smooth curve."""
     level = smooth_part(profile, knots_um)
     # A pipette too faint to see has no level to go by, but the bath under it has the ripple too.
-    level = np.maximum(level, max(level.mean(), 0.1 * math.sqrt(np.median(profile.band[0]))) / 3)
+    level = np.maximum(level, max(level.mean(), 0.1 * math.sqrt(median(profile.band[0]))) / 3)
     basis = np.linalg.qr(profile.whiten(spline_basis(profile.x_um, knots_um)))[0]
     y, shape = (
         own - basis @ (basis.T @ own) for own in map(profile.whiten, (profile.y, level * ripple))
