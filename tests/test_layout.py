@@ -14,7 +14,7 @@ from pipette_ca import review
 
 #: A part imports only from those before it.
 FLOW = [
-    *("errors", "arrays", "estimate", "flags", "printing", "threads", "forking"),
+    *("errors", "arrays", "estimate", "flags", "printing", "threads", "processes"),
     *("io", "settings", "theory", "imaging", "response", "scan", "calcium", "fit", "law"),
     *("simulate", "recording", "results", "pipeline", "analysis"),
     *("report", "batch", "review", "cli", "__main__"),
@@ -72,8 +72,7 @@ def test_what_is_declared_is_what_is_imported():
     modules -= {*sys.stdlib_module_names, "pipette_ca", "napari_pipette_ca"}
     homes = packages_distributions()
     imported = {homes[name][0].lower().replace("_", "-") for name in modules}
-    # tifffile imports imagecodecs itself, for LZW.
-    assert declared == imported | {"imagecodecs"}
+    assert declared == imported
 
 
 def test_the_plugin_goes_through_the_front_doors():

@@ -15,12 +15,9 @@ Product = Literal["result", "files", "files and overview"]
 Outcome = list[tuple[Result, Files]]
 
 
-def load_stages(product: Product) -> None:
+def load_stages() -> None:
     """What the first task would otherwise wait for."""
     import_module("pipette_ca.analysis")
-    import_module("pipette_ca.imaging.deconvolution").deconvolve([[1.0]], [[1.0]], 1)
-    if product == "files and overview":
-        import_module("pipette_ca.report.files")
 
 
 def perform(job: Job, product: Product) -> Outcome:

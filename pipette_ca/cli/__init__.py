@@ -5,6 +5,7 @@ Each command imports what it needs when it runs, so that ``--help`` is instant.
 
 import atexit
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -53,11 +54,19 @@ def _options(
     pass
 
 
+def _tune_this_process() -> None:
+    # Importing makes a million objects that all stay, and nothing needs freeing at the end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # The linear algebra is serial, and idle threads of OpenBLAS would spin on the other cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Once it has freed so large a block, glibc reuses smaller ones and does not map them afresh.
+    bytes(30_000_000)
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
-        # Importing makes a million objects that all stay, and nothing needs freeing at the end.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+        _tune_this_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows console may lack µ or λ

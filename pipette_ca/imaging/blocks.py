@@ -4,8 +4,8 @@ import warnings
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from pipette_ca.arrays import Array, median, sum_type
 
@@ -50,7 +50,7 @@ def running_median(series: Array, length: int) -> Array:
     half = min(length // 2, len(series) - 1)
     padded = np.pad(series.T, ((0, 0), (half, half)), "edge")
     # As one long row, for which SciPy has a far quicker method.
-    smooth = ndimage.median_filter(padded.ravel(), 2 * half + 1).reshape(padded.shape)
+    smooth = scipy.ndimage.median_filter(padded.ravel(), 2 * half + 1).reshape(padded.shape)
     return smooth[:, half : half + len(series)].T
 
 
@@ -74,4 +74,4 @@ def broad_part(image: Array, px_per_um: float) -> Array:
 def _ramps(pixels: int, blocks: int, side: int) -> Array:
     """(pixels, blocks): each block's share in a pixel, to run smoothly from one to the next."""
     steps = np.eye(blocks, dtype=np.float32)[np.minimum(np.arange(pixels) // side, blocks - 1)]
-    return ndimage.uniform_filter1d(steps, side, axis=0, mode="nearest")
+    return scipy.ndimage.uniform_filter1d(steps, side, axis=0, mode="nearest")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from pipette_ca.arrays import Array
 from pipette_ca.io.names import name_disagrees
@@ -263,4 +263,4 @@ def _added(fit: PowerFit, columns: Array) -> tuple[float, Array] | None:
         return None
     least = float(np.mean(fit.units.variance * fit.surface.weight))  # what the errors alone give
     ratio = max(0.0, before - after) / (more - rank) / max(least, after / free)
-    return float(special.fdtrc(more - rank, free, ratio)), step
+    return float(scipy.special.fdtrc(more - rank, free, ratio)), step

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from pipette_ca.arrays import Array
 from pipette_ca.estimate import Estimate
+from pipette_ca.law.bisection import boundary
 from pipette_ca.law.surface import EXPONENTS, Surface
 from pipette_ca.law.units import Point, Thresholds, Units
 
@@ -38,7 +39,7 @@ class PowerFit:
     def chance_of(self, n: float) -> float:
         """The p-value of this exponent."""
         worse = max(0.0, self.surface.misfit(n) - self.surface.least)
-        return float(special.fdtrc(1, self.free, worse / self.noise))
+        return float(scipy.special.fdtrc(1, self.free, worse / self.noise))
 
     @cached_property
     def exponent(self) -> Estimate:
@@ -49,8 +50,8 @@ class PowerFit:
         def bound(last: int, beyond: int) -> float:
             if not 0 <= beyond < len(tried):
                 return float(tried[last])
-            return optimize.brentq(
-                lambda n: self.surface.misfit(n) - allowed, tried[last], tried[beyond], xtol=1e-6
+            return boundary(
+                lambda n: self.surface.misfit(n) <= allowed, tried[last], tried[beyond], 1e-6
             )
 
         return Estimate(best, bound(inside[0], inside[0] - 1), bound(inside[-1], inside[-1] + 1))
@@ -69,8 +70,8 @@ class PowerFit:
                 else Estimate(*map(float, (own[0], near[0], near[-1])))
             )
         lever = np.r_[np.zeros(len(own) + 1), np.full(len(own), 1 / len(own))]
-        within = special.stdtrit(self.free, 0.975) * math.sqrt(abs(lever @ self.covariance @ lever))
-        between = special.stdtrit(len(own) - 1, 0.975) * own.std(ddof=1) / math.sqrt(len(own))
+        within = self._t_95 * math.sqrt(abs(lever @ self.covariance @ lever))
+        between = scipy.special.stdtrit(len(own) - 1, 0.975) * own.std(ddof=1) / math.sqrt(len(own))
         half = float(max(within, between))
         return Estimate(
             float(own.mean()), max(0.0, float(own.mean()) - half), float(own.mean()) + half
@@ -137,9 +138,7 @@ class PowerFit:
         lever = np.mean(
             [self.slopes(np.full(len(grid), k), grid) for k in range(len(thresholds))], axis=0
         )
-        half = special.stdtrit(self.free, 0.975) * np.sqrt(
-            np.abs(np.sum(lever @ self.covariance * lever, axis=1))
-        )
+        half = self._t_95 * np.sqrt(np.abs(np.sum(lever @ self.covariance * lever, axis=1)))
         return np.column_stack(
             [grid, *np.exp(np.clip([middle, middle - half, middle + half], -50, 50))]
         )
@@ -148,9 +147,13 @@ class PowerFit:
     def _best(self) -> tuple[Array, Array, Array]:
         return self.surface.at(self.surface.exponent)
 
+    @cached_property
+    def _t_95(self) -> float:
+        return float(scipy.special.stdtrit(self.free, 0.975))
+
     @property
     def _allowed(self) -> float:
-        return self.surface.least + self.noise * float(special.fdtri(1, self.free, 0.95))
+        return self.surface.least + self.noise * self._t_95**2
 
 
 def fit_power(points: Sequence[Point], with_threshold: bool) -> PowerFit | None:
@@ -168,7 +171,9 @@ def fit_power(points: Sequence[Point], with_threshold: bool) -> PowerFit | None:
     gained = Surface.of(units, own.surface.weight, "common").least - own.surface.least
     ratio = max(0.0, gained) / (fit.free - own.free) / own.noise
     return (
-        own if special.fdtrc(fit.free - own.free, own.free, ratio) < _OWN_THRESHOLDS_CHANCE else fit
+        own
+        if scipy.special.fdtrc(fit.free - own.free, own.free, ratio) < _OWN_THRESHOLDS_CHANCE
+        else fit
     )
 
 
@@ -185,11 +190,8 @@ def fit_units(units: Units, thresholds: Thresholds) -> PowerFit | None:
 def _common_variance(residuals: Array, own: Array, free: int) -> float:
     """The scatter at which χ² equals its degrees of freedom (Paule and Mandel)."""
 
-    def excess(common: float) -> float:
-        return float(np.sum(residuals**2 / (own + common))) - free
+    def too_small(common: float) -> bool:
+        return float(np.sum(residuals**2 / (own + common))) > free
 
-    return (
-        optimize.brentq(excess, 0, residuals @ residuals / free, rtol=1e-3)
-        if excess(0) > 0
-        else 0.0
-    )
+    most = residuals @ residuals / free
+    return boundary(too_small, 0, most, 1e-6 * most) if too_small(0) else 0.0

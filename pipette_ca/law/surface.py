@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from pipette_ca.arrays import Array
+from pipette_ca.law.bisection import boundary
 from pipette_ca.law.units import Thresholds, Units
 
 # Ic is searched from 0 up to the lowest current that showed a pattern, evenly in log(I − Ic).
@@ -69,10 +69,13 @@ class Surface:
             slopes = (self.xy / self.xx)[0]
             return float(slopes[np.argmax(slopes * self.xy[0])])
         best = int(np.argmin([self.misfit(n) for n in EXPONENTS]))
-        bounds = EXPONENTS[[max(best - 1, 0), min(best + 1, len(EXPONENTS) - 1)]]
-        return float(
-            optimize.minimize_scalar(self.misfit, bounds=bounds, options={"xatol": 1e-4}).x
-        )
+        low, high = EXPONENTS[[max(best - 1, 0), min(best + 1, len(EXPONENTS) - 1)]]
+        return boundary(self._falls, low, high, 1e-4)
+
+    def _falls(self, n: float) -> bool:
+        """Whether a larger exponent fits better."""
+        best = np.arange(len(self.xx)), self.misfits(n).argmin(axis=1)
+        return bool(n * self.xx[best].sum() < self.xy[best].sum())
 
     @cached_property
     def least(self) -> float:

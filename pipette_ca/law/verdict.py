@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from pipette_ca.law.power_fit import PowerFit, fit_power
 from pipette_ca.law.surface import Surface
@@ -120,5 +120,5 @@ def _lies_off(point: Point, others: PowerFit) -> bool:
         Surface.of(joined, 1 / (joined.variance + common), others.thresholds).least
         - others.surface.least
     )
-    chance = special.fdtrc(1, others.free, max(0.0, worse) / others.noise)
+    chance = scipy.special.fdtrc(1, others.free, max(0.0, worse) / others.noise)
     return bool(chance * len(joined.y) < _OUTLIER_CHANCE)

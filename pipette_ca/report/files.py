@@ -1,67 +1,99 @@
-"""The figures and the page in a results folder."""
+"""The figures and the page in a results folder.
+
+Matplotlib is imported late: that takes as long as the drawing, and other work goes on meanwhile.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pipette_ca.errors import PipetteError
-from pipette_ca.forking import beside
 from pipette_ca.io.atomic import write_text
-from pipette_ca.report.figure3 import draw_figure3
-from pipette_ca.report.legend import legend_text, source_data
-from pipette_ca.report.overview import overview_png
-from pipette_ca.report.page import report_html
-from pipette_ca.report.selection import CHOICES_FILE, Choices, Selection, select
-from pipette_ca.report.style import rendered
+from pipette_ca.processes import beside
 from pipette_ca.results import folder, store
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.result import Result
 from pipette_ca.results.run_files import load_results, read_run, write_if_free
 from pipette_ca.results.text import to_json
 
+if TYPE_CHECKING:
+    from pipette_ca.report.selection import Selection
 
-def write_figures(out: Path, experiment: Experiment, say: Callable[[str], None]) -> None:
+
+@dataclass(frozen=True)
+class Drawn:
+    """Files by name, and what the user should know about them."""
+
+    files: dict[str, bytes]
+    notes: list[str]
+
+    def write(self, out: Path, experiment: Experiment, say: Callable[[str], None]) -> None:
+        for note in self.notes:
+            say(f"Note: {note}")
+        for name, data in self.files.items():
+            write_if_free(out / name, data, experiment)
+
+
+def draw_as_chosen(out: Path, experiment: Experiment) -> Drawn:
     """With the choices that ``figure`` was last given, as far as they still can be met."""
-    choices = Choices.remembered(out)
+    from pipette_ca.report.selection import Choices, select
+
+    choices, notes = Choices.remembered(out), []
     try:
         selection = select(experiment, choices)
     except PipetteError as error:
-        say(f"Note: Figure 3 shows the default recordings, not the chosen ones. {error}")
+        notes.append(f"Figure 3 shows the default recordings, not the chosen ones. {error}")
         selection = select(
             experiment, Choices(width_mm=choices.width_mm, colormap=choices.colormap)
         )
-    _write(out, experiment, selection)
+    return _draw(out, experiment, selection, notes)
 
 
 def redraw(out: Path, say: Callable[[str], None], reset: bool = False, **given: Any) -> None:
     """From the results alone. ``given`` are fields of ``Choices``."""
     read_run(out)  # so that a wrong folder is refused before anything is written into it
     with folder.writing(out, say):
-        choices = (Choices() if reset else Choices.remembered(out)).updated(**given)
-        experiment = load_results(out)
+        with beside(lambda: judged(load_results(out))) as loaded:
+            from pipette_ca.report.selection import CHOICES_FILE, Choices, select
+
+            choices = (Choices() if reset else Choices.remembered(out)).updated(**given)
+            experiment = loaded()
         selection = select(experiment, choices)
         if choices != Choices.remembered(out):
             write_text(out / CHOICES_FILE, to_json(choices.to_json()))
-        _write(out, experiment, selection)
+        _draw(out, experiment, selection, []).write(out, experiment, say)
         folder.note_figures(out, "redrawn")
     if experiment.unwritten:
         raise PipetteError(" ".join(experiment.unwritten))
 
 
-def _write(out: Path, experiment: Experiment, selection: Selection) -> None:
-    def overview(result: Result) -> bytes | None:
-        """A result that was made without figures gets its overview now."""
-        png = store.stored_overview(out, result.recording)
-        if png is None and result.status == "ok":
-            png = overview_png(experiment[result.recording])
-            store.add_overview(out, result.recording, png)
-        return png
+def judged(experiment: Experiment) -> Experiment:
+    """With the law and its intervals worked out, so that another process needs no SciPy."""
+    experiment.law.to_json()
+    return experiment
 
-    figure, legend = draw_figure3(selection), legend_text(selection)
-    with beside(lambda: (rendered(figure, ".pdf"), source_data(selection))) as others:
-        png, svg = rendered(figure, ".png"), rendered(figure, ".svg")
-        page = report_html(experiment, png, legend, overview)
-        pdf, numbers = others()
-    files = dict(zip(folder.FIGURES, [png, pdf, svg, legend.encode(), numbers, page], strict=True))
-    for name, data in files.items():
-        write_if_free(out / name, data, experiment)
+
+def add_overview(out: Path, recording: str) -> bytes:
+    """Draw it from the stored result, and store it with that."""
+    from pipette_ca.report.overview import overview_png
+
+    png = overview_png(store.load(out, recording))
+    store.add_overview(out, recording, png)
+    return png
+
+
+def _draw(out: Path, experiment: Experiment, selection: "Selection", notes: list[str]) -> Drawn:
+    from pipette_ca.report.render import render
+
+    def overview(result: Result) -> bytes | None:
+        png = store.stored_overview(out, result.recording)
+        if png is not None or result.status != "ok":
+            return png
+        try:
+            return add_overview(out, result.recording)
+        except (ArithmeticError, LookupError, ValueError) as error:  # it must not cost the report
+            notes.append(f"{result.recording}: it has no overview ({error}). Please report this.")
+            return None
+
+    return Drawn(render(experiment, selection, overview), notes)

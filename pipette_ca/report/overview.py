@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.line import Line
 from pipette_ca.report import panels
+from pipette_ca.report.stamps import StampingRenderer
 from pipette_ca.report.style import FAINT, FIT, OTHER, StyledFigure, axes_at, styled, text_at
 from pipette_ca.results.result import Pictures, Result
 
@@ -30,7 +30,7 @@ def draw_overview(result: Result) -> StyledFigure:
 def overview_png(result: Result) -> bytes:
     """Making axes and ticks takes longer than drawing them, so a process keeps its own."""
     with styled():
-        figure, canvas = _kept(panels.has_calcium(result))
+        figure, renderer = _kept(panels.has_calcium(result))
         for axes in figure.axes:
             for artist in (
                 *axes.lines,
@@ -42,11 +42,18 @@ def overview_png(result: Result) -> bytes:
                 artist.remove()
         figure.texts.clear()
         _fill(figure, result)
-        canvas.draw()
-        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        renderer.clear()
+        figure.draw(renderer)
+        picture = Image.fromarray(np.asarray(renderer.buffer_rgba()))
     file = io.BytesIO()
-    picture.quantize(256, Image.Quantize.FASTOCTREE).save(file, "png")
+    picture.quantize(256, Image.Quantize.FASTOCTREE).save(file, "png", compress_level=4)
     return file.getvalue()
+
+
+def get_ready() -> None:
+    with styled():
+        for figure, renderer in map(_kept, (False, True)):
+            figure.draw(renderer)
 
 
 def _empty(with_calcium: bool) -> StyledFigure:
@@ -67,7 +74,6 @@ def _empty(with_calcium: bool) -> StyledFigure:
         axes.set(xlabel=across, ylabel=up)
         # With their places fixed, the labels need no measuring of the numbers beside them.
         axes.yaxis.set_label_coords(-0.3 / box[2], 0.5)
-        axes.set_title("", y=1)
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(2 if box[3] < 0.5 else 4, steps=[1, 2, 5, 10]))
     for axes, box in list(zip(figure.axes, boxes, strict=True))[1:]:
@@ -79,10 +85,9 @@ def _empty(with_calcium: bool) -> StyledFigure:
 
 
 @cache
-def _kept(with_calcium: bool) -> tuple[StyledFigure, FigureCanvasAgg]:
-    """The canvas remembers the size of each text."""
+def _kept(with_calcium: bool) -> tuple[StyledFigure, StampingRenderer]:
     figure = _empty(with_calcium)
-    return figure, FigureCanvasAgg(figure)
+    return figure, StampingRenderer(*figure.bbox.size.round(), _DPI)
 
 
 def _fill(figure: StyledFigure, result: Result) -> None:

@@ -3,9 +3,10 @@
 import hashlib
 from base64 import b64encode
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from pipette_ca.flags import NEEDS_A_LOOK, meaning
 from pipette_ca.report import charts
@@ -42,10 +43,8 @@ def _review(result: Result) -> str:
     return "; ".join(filter(None, [excluded, by_hand, "accepted" * result.accepted]))
 
 
-def report_html(
-    experiment: Experiment, figure: bytes, legend: str, overview: Callable[[Result], bytes | None]
-) -> bytes:
-    results, law = experiment.summaries, experiment.law
+@cache
+def template() -> Template:
     pages = Environment(
         loader=FileSystemLoader(_HERE),
         autoescape=True,
@@ -62,9 +61,16 @@ def report_html(
         meaning=meaning,
         sparkline=charts.sparkline,
     )
+    return pages.get_template("page.html")
+
+
+def report_html(
+    experiment: Experiment, figure: bytes, legend: str, overview: Callable[[Result], bytes | None]
+) -> bytes:
+    results, law = experiment.summaries, experiment.law
     script = (_HERE / "page.js").read_text(encoding="utf-8")
     currents, sheet = charts.contact_sheet(results)
-    page = pages.get_template("page.html").render(
+    page = template().render(
         results=results,
         links={own.recording: f"r{k}" for k, own in enumerate(results, 1)},
         doubtful=experiment.needing_a_look,

@@ -1,15 +1,20 @@
 """The look that all figures share."""
 
 import io
+import struct
 import threading
 import warnings
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from pipette_ca.io.atomic import write_bytes
@@ -58,8 +63,8 @@ _RC: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "pipette-ca",
 }
+_PRINT_DPI, _PNG_HEADER_BYTES = 300, 33
 _OPTIONS: dict[str, dict[str, Any]] = {
-    ".png": {"pil_kwargs": {"compress_level": 3}},
     ".pdf": {"metadata": {"CreationDate": None}},
     ".svg": {"metadata": {"Date": None}},
 }
@@ -92,9 +97,25 @@ class StyledFigure(Figure):
 
 
 def rendered(figure: Figure, suffix: str) -> bytes:
+    if suffix.lower() == ".png":
+        return _png(figure)
     file = io.BytesIO()
-    figure.savefig(file, format=suffix[1:], dpi=300, **_OPTIONS[suffix.lower()])
+    figure.savefig(file, format=suffix[1:], dpi=_PRINT_DPI, **_OPTIONS[suffix.lower()])
     return file.getvalue()
+
+
+def _png(figure: Figure) -> bytes:
+    """Without the row filters that ``savefig`` tries, which make a plot both slow and larger."""
+    canvas, dpi = FigureCanvasAgg(figure), figure.dpi
+    with styled():
+        figure.set_dpi(_PRINT_DPI)
+        canvas.draw()
+        figure.set_dpi(dpi)
+    pixels = np.asarray(canvas.buffer_rgba())
+    data = bytes(imagecodecs.png_encode(pixels, level=3, filter=imagecodecs.PNG.FILTER.NO))
+    size = b"pHYs" + struct.pack(">IIB", *[round(_PRINT_DPI * 1000 / MM_PER_IN)] * 2, 1)
+    chunk = struct.pack(">I", len(size) - 4) + size + struct.pack(">I", zlib.crc32(size))
+    return data[:_PNG_HEADER_BYTES] + chunk + data[_PNG_HEADER_BYTES:]
 
 
 def save(figure: Figure, stem: Path, suffixes: Sequence[str] = (".png", ".pdf", ".svg")) -> None:
@@ -105,9 +126,11 @@ def save(figure: Figure, stem: Path, suffixes: Sequence[str] = (".png", ".pdf", 
 def axes_at(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Axes placed in inches from the figure's top-left corner."""
     across, down = figure.get_size_inches()
-    return figure.add_axes(
+    axes = figure.add_axes(
         (left / across, 1 - (top + height) / down, width / across, height / down)
     )
+    axes.set_title("", y=1)  # with its place given, nothing is measured at each drawing
+    return axes
 
 
 def text_at(figure: Figure, left: float, top: float, text: str, **style: Any) -> None:

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import integrate, special
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
@@ -42,7 +42,7 @@ def bessel_correction(x: ArrayLike, influx: float, mobility: float = 1.0) -> Arr
         raise PipetteError("Eq. D2 has a decaying solution only for 0 < influx < mobility.")
     order, start = 2 * math.sqrt(1 - load), 2 * math.sqrt(2 * load)
     argument = start * np.exp(-np.asarray(x, dtype=float) / 2)
-    return special.iv(order, argument) / special.iv(order, start)
+    return scipy.special.iv(order, argument) / scipy.special.iv(order, start)
 
 
 def rapid_buffer(x: ArrayLike, influx: float, gamma: float) -> Array:
@@ -61,7 +61,7 @@ def rapid_buffer(x: ArrayLike, influx: float, gamma: float) -> Array:
         squared = 1 - 2 * s / 3 + s**2 / 2 if s < 1e-4 else 2 * (s - math.log1p(s)) / s / s
         return [-math.sqrt(squared / gamma)]
 
-    solution = integrate.solve_ivp(
+    solution = scipy.integrate.solve_ivp(
         slope,
         (0, x.max(initial=1e-9)),
         [math.log(influx / gamma)],
@@ -84,5 +84,7 @@ def immobile_buffer(x: ArrayLike, t: ArrayLike, influx: float) -> tuple[Array, A
     """
     x, t = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
     reach = x / (2 * np.sqrt(t))
-    exposure = (t + x**2 / 2) * special.erfc(reach) - x * np.sqrt(t / np.pi) * np.exp(-(reach**2))
-    return influx * special.erfc(reach), np.exp(-influx * exposure)
+    exposure = (t + x**2 / 2) * scipy.special.erfc(reach) - x * np.sqrt(t / np.pi) * np.exp(
+        -(reach**2)
+    )
+    return influx * scipy.special.erfc(reach), np.exp(-influx * exposure)

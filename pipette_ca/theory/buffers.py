@@ -1,8 +1,8 @@
 """The steady state with two buffers (App. C), solved numerically."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import integrate
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
@@ -42,7 +42,7 @@ def two_buffers(
     capacity = float(np.sum(mobility * total)) or 1.0
     taken = influx - steady_state(mesh * np.sqrt(total.sum()), influx, capacity, max(gammas))
     guess = total * taken / capacity
-    solution = integrate.solve_bvp(
+    solution = scipy.integrate.solve_bvp(
         slopes,
         lambda source, far: np.r_[source[:2], far[2:]],
         mesh,

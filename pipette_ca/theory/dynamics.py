@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import integrate, sparse
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
@@ -46,7 +46,7 @@ def time_course(
     if min(influx, mobility, gamma) < 0:
         raise PipetteError("influx, mobility and gamma must be 0 or more.")
     x, laplacian, inflow = _grid(length, cells)
-    step, first = length / cells, sparse.csr_array(([1.0], ([0], [0])), shape=(1, cells))
+    step, first = length / cells, scipy.sparse.csr_array(([1.0], ([0], [0])), shape=(1, cells))
 
     def rates(_: float, y: Array) -> Array:
         c, b = y[:cells], y[cells:-1]
@@ -56,13 +56,16 @@ def time_course(
         return np.r_[free, mobility * (laplacian @ b) + binding, entering]
 
     def jacobian(_: float, y: Array) -> Any:
-        by_c, by_b = sparse.diags_array(1 - y[cells:-1]), sparse.diags_array(-y[:cells] - gamma)
+        by_c, by_b = (
+            scipy.sparse.diags_array(1 - y[cells:-1]),
+            scipy.sparse.diags_array(-y[:cells] - gamma),
+        )
         blocks = [
             [laplacian - by_c, -by_b, None],
             [by_c, mobility * laplacian + by_b, None],
-            [-2 / step * first, -2 * mobility / step * first, sparse.csr_array((1, 1))],
+            [-2 / step * first, -2 * mobility / step * first, scipy.sparse.csr_array((1, 1))],
         ]
-        return sparse.block_array(blocks, format="csc")
+        return scipy.sparse.block_array(blocks, format="csc")
 
     times, y = _solve(rates, jacobian, np.zeros(2 * cells + 1), t, method, tolerance)
     return TimeCourse(times, x, y[:, :cells], y[:, cells:-1], y[:, -1])
@@ -90,7 +93,7 @@ def scaled_time_course(
     growth, source = np.sign(influx - 1), influx / abs(1 - influx)
     _, s = _solve(
         lambda _, s: laplacian @ s + source * inflow + growth * s - s**2,
-        lambda _, s: (laplacian + sparse.diags_array(growth - 2 * s)).tocsc(),
+        lambda _, s: (laplacian + scipy.sparse.diags_array(growth - 2 * s)).tocsc(),
         np.zeros(cells),
         t,
         method,
@@ -106,7 +109,7 @@ def _grid(length: float, cells: int) -> tuple[Array, Any, Array]:
     step = length / cells
     middle = np.r_[-3, np.full(cells - 2, -2.0), -1]
     beside = np.ones(cells - 1)
-    laplacian = sparse.diags_array([beside, middle, beside], offsets=[-1, 0, 1], format="csr")
+    laplacian = scipy.sparse.diags_array([beside, middle, beside], offsets=[-1, 0, 1], format="csr")
     inflow = np.r_[2.0, np.zeros(cells - 1)]
     return (np.arange(cells) + 0.5) * step, laplacian / step**2, inflow / step**2
 
@@ -127,7 +130,7 @@ def _solve(
         or method not in ("BDF", "Radau")
     ):
         raise PipetteError('The times must rise from 0 or later, and method is "BDF" or "Radau".')
-    solution = integrate.solve_ivp(
+    solution = scipy.integrate.solve_ivp(
         rates,
         (0, times[-1]),
         start,

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from pipette_ca.arrays import FWHM_PER_SIGMA, Array
 from pipette_ca.errors import PipetteError
@@ -73,4 +73,6 @@ def blurred_occupancy(x: ArrayLike, calcium: ArrayLike, kd: float, fwhm: float) 
     if steps.size == 0 or not np.allclose(steps, steps[0]) or steps[0] <= 0 or fwhm < 0:
         raise PipetteError("x must rise in even steps, and fwhm must be 0 or more.")
     theta, sigma = occupancy(calcium, kd), fwhm / FWHM_PER_SIGMA / steps[0]
-    return ndimage.gaussian_filter1d(theta, sigma, mode="mirror", truncate=6) if fwhm else theta
+    return (
+        scipy.ndimage.gaussian_filter1d(theta, sigma, mode="mirror", truncate=6) if fwhm else theta
+    )

@@ -176,7 +176,7 @@ def test_without_a_results_folder_nothing_is_written_and_the_numbers_are_the_sam
 def test_a_script_without_a_main_guard_uses_workers_and_runs_once(day, tmp_path, system):
     (tmp_path / "script.py").write_text(
         "import psutil, pipette_ca\n"
-        "import pipette_ca.batch.workers as pool\n"
+        "import pipette_ca.processes as pool\n"
         f"pool.can_fork = lambda: {system == 'linux'}\n"
         "print('started')\n"
         "workers = set()\n"
