@@ -1,17 +1,17 @@
 """[Ca] along the scan, and in its kymograph."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, signal
 
 from pipette_ca.arrays import Array
-from pipette_ca.calcium.levels import Levels
+from pipette_ca.calcium.levels import Levels, References
 from pipette_ca.calcium.references import Overlaid
 from pipette_ca.flags import Finding, raised
 from pipette_ca.imaging.bleaching import Bleaching
 from pipette_ca.imaging.means import Means
+from pipette_ca.imaging.sampling import Sampler
 from pipette_ca.scan.sharpened import Sharpened
 from pipette_ca.scan.stationary import Scan
 
@@ -49,18 +49,19 @@ def calibrate(
 ) -> Calcium:
     """Each measurement is read against references that were measured in the same way."""
 
-    def levels(measure: Callable[[Array], Array]) -> Levels | None:
+    def levels(references: References, rest: Array | None, measure: Sampler) -> Levels | None:
         def resting() -> Array | None:
-            if means.rest is None:
+            if rest is None:
                 return None
-            return _smoothed(measure(means.rest), scan) * bleaching.gain(means.rest_frames)
+            return _smoothed(measure(rest), scan) * bleaching.gain(means.rest_frames)
 
-        found = overlaid.references.through(measure).levels(resting)
+        found = references.through(measure).levels(resting)
         return found and found.only(_readable(found, scan, overlaid.least_span))
 
-    plain = levels(scan.sampler)
-    sharp_scan = levels(lambda image: scan.sampler(sharp.sharpen(image)))
-    sharp_band = levels(lambda image: sharp.sampler(sharp.sharpen(image)))
+    plain = levels(overlaid.references, means.rest, scan.sampler)
+    sharpened = overlaid.references.through(sharp.sharpen)
+    sharp_scan = levels(sharpened, sharp.rest, scan.sampler)
+    sharp_band = levels(sharpened, sharp.rest, sharp.sampler)
     if plain is None or sharp_scan is None or sharp_band is None:
         return Calcium()
     inside = scan.interior

@@ -24,10 +24,14 @@ def fit_monotone(profile: Profile, gamma: float) -> Array:
     white = profile.whiten(columns.reshape(len(x), -1)).reshape(columns.shape).swapaxes(0, 1)
     y = profile.whiten(profile.y)
     # Neither the tip nor the cone's widening can give negative light, so each is tried alone too.
-    weights = np.array(
-        [np.linalg.pinv(white * kept) @ y for kept in ([1, 1, 1], [1, 1, 0], [1, 0, 1])]
-    )
+    kept = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 1]])[:, None, :, None]
+    normal = white.mT @ white
+    # Columns can be alike, or empty.
+    ridge = np.eye(3) * (1e-12 * normal + 1e-30 * normal.max())
+    weights = np.linalg.solve(normal * kept * kept.mT + ridge, (y @ white)[..., None] * kept)[
+        ..., 0
+    ]
     weights[..., 1:] = weights[..., 1:].clip(0)
-    misfit = np.sum((y - np.einsum("cxk,wck->wcx", white, weights)) ** 2, axis=-1)
+    misfit = np.sum((y - (white @ weights[..., None])[..., 0]) ** 2, axis=-1)
     way, best = np.unravel_index(misfit.argmin(), misfit.shape)
     return columns[:, best] @ weights[way, best]

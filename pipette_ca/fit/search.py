@@ -58,23 +58,29 @@ class Evidence:
     contrast: float
 
 
-def _kernel(offset: Array, spacing: float) -> Array:
-    """Height at the centre over that half a spacing to either side; blind to level and slope."""
-    window = np.clip(_REACH * spacing + 0.5 - np.abs(offset), 0, 1)
-    kernel = np.cos(2 * np.pi * offset / spacing)
-    trend = np.stack([np.ones_like(offset), offset])
-    kernel -= np.linalg.solve((trend * window) @ trend.T, (trend * window) @ kernel) @ trend
-    return window * kernel / np.sum(np.clip(window * kernel, 0, None))
+def _kernels(offsets: Array, spacing: float) -> Array:
+    """Height at the centre over that half a spacing to either side; blind to level and slope.
+
+    Each row of ``offsets`` gives one.
+    """
+    window = np.clip(_REACH * spacing + 0.5 - np.abs(offsets), 0, 1)
+    kernel = np.cos(2 * np.pi * offsets / spacing)
+
+    def mean(values: Array) -> Array:
+        return np.sum(window * values, axis=1, keepdims=True) / window.sum(axis=1, keepdims=True)
+
+    slope = offsets - mean(offsets)
+    kernel = window * (kernel - mean(kernel) - slope * mean(kernel * slope) / mean(slope**2))
+    return kernel / kernel.clip(0).sum(axis=1, keepdims=True)
 
 
-def _weights(profile: Profile, position_um: float, spacing_um: float) -> Array:
-    """The kernel as weights on the whole scan; zeros where a flank is off the scan."""
-    offset = (profile.x_um - position_um) / profile.step_um
+def _weights(profile: Profile, positions_um: Array, spacing_um: float) -> Array:
+    """Each place's kernel as weights on the whole scan; zeros where a flank is off the scan."""
+    offsets = (profile.x_um - positions_um[:, None]) / profile.step_um
     spacing = spacing_um / profile.step_um
-    weights = np.zeros(len(profile))
-    if offset[0] < -_LEAST_REACH * spacing and offset[-1] > _LEAST_REACH * spacing:
-        near = np.abs(offset) < _REACH * spacing + 0.5
-        weights[near] = _kernel(offset[near], spacing)
+    whole = np.minimum(-offsets[:, 0], offsets[:, -1]) > _LEAST_REACH * spacing
+    weights = np.zeros(offsets.shape)
+    weights[whole] = _kernels(offsets[whole], spacing)
     return weights
 
 
@@ -84,7 +90,9 @@ def contrast_sd(profile: Profile, spacing_um: float) -> tuple[Array, Array]:
     parts = math.ceil(12 / spacing)
     half = math.ceil(_REACH * spacing + (parts > 1))
     shifts = np.arange(parts) / parts
-    filtered = [profile.filtered(_kernel(np.arange(-half, half + 1) - s, spacing)) for s in shifts]
+    filtered = map(
+        profile.filtered, _kernels(np.arange(-half, half + 1) - shifts[:, None], spacing)
+    )
     z = np.column_stack([value / sd for value, sd in filtered])
     return (profile.x_um[:, None] + shifts * profile.step_um).ravel(), z.ravel()
 
@@ -136,9 +144,9 @@ def search(profile: Profile, between_um: tuple[float, float]) -> tuple[list[Row]
 
 
 def _contrasts(profile: Profile, positions: Array, spacing: float) -> tuple[Array, Array, Array]:
-    weights = np.array([_weights(profile, x, spacing) for x in positions])
-    sd = np.sqrt([profile.variance_of(row) or np.inf for row in weights])
-    return weights, weights @ profile.y, sd
+    weights = _weights(profile, positions, spacing)
+    variance = profile.variance_of(weights)
+    return weights, weights @ profile.y, np.sqrt(np.where(variance == 0, np.inf, variance))
 
 
 def _typical(contrast: Array) -> Array:

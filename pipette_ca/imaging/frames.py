@@ -59,6 +59,7 @@ class Frames(Finding):
     #: Filled as frames are read: the number of spikes in each chunk, and what is kept.
     cosmic_rays: dict[int, int] = field(default_factory=dict)
     _kept: dict[int, Array] = field(default_factory=dict)
+    _samplers: dict[Band, Sampler] = field(default_factory=dict)
     _along: dict[Band, Array] = field(default_factory=dict, init=False)
 
     @property
@@ -153,8 +154,13 @@ class Frames(Finding):
 
     def sampler_of(self, band: Band) -> Sampler:
         """From a width before the band's start, so that the whole bath spot is in."""
-        distance = np.arange(-band.width_px, band.line.length)
-        return band_sampler(band.line.moved(-self.origin), distance, band.width_px, self.shape)
+        if band not in self._samplers:
+            line, distance = (
+                band.line.moved(-self.origin),
+                np.arange(-band.width_px, band.line.length),
+            )
+            self._samplers[band] = band_sampler(line, distance, band.width_px, self.shape)
+        return self._samplers[band]
 
     def raw(self, index: int) -> Array:
         """One frame in the camera's own counts."""

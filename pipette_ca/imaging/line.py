@@ -127,5 +127,5 @@ class Band:
 
 def on_image(points: Array, shape: tuple[int, ...], inset_px: float = -0.5) -> Array:
     """Which points (..., 2) lie on the image, at least ``inset_px`` inside its outer centres."""
-    last = np.array(shape[:-3:-1]) - 1
-    return np.all((points >= inset_px) & (points <= last - inset_px), axis=-1)
+    x, y, right, bottom = points[..., 0], points[..., 1], shape[-1] - 1, shape[-2] - 1
+    return (np.minimum(x, y) >= inset_px) & (x <= right - inset_px) & (y <= bottom - inset_px)

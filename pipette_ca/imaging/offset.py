@@ -52,18 +52,7 @@ def offset_of(other: Array, active: Array, line: Line) -> Array | None:
 
 def _across(other: Array, active: Array, line: Line, along: Array) -> float:
     """From the crest of each cross-section. Several stretches must agree."""
-    own, theirs = (
-        -ndimage.gaussian_filter1d(
-            [
-                part.mean(axis=0)
-                for part in np.array_split(straightened(image, line, along, _ACROSS_PX), _PARTS)
-            ],
-            1.5 / _STEP_PX,
-            order=2,
-            mode="nearest",
-        )
-        for image in (active, other)
-    )
+    own, theirs = (_crests(image, line, along) for image in (active, other))
     matches = np.array([np.correlate(b, a, "same") for a, b in zip(own, theirs, strict=True)])
     sizes = np.linalg.norm(own, axis=1) * np.linalg.norm(theirs, axis=1)
     best = matches.sum(axis=0).argmax()
@@ -73,6 +62,14 @@ def _across(other: Array, active: Array, line: Line, along: Array) -> float:
     error = np.std(others) * np.sqrt(_PARTS - 1)  # the jackknife's
     shift = float(_ACROSS_PX[best])
     return shift if abs(shift) > max(_SMALLEST_PX, _SIGNIFICANT_SD * error) else 0.0
+
+
+def _crests(image: Array, line: Line, along: Array) -> Array:
+    """For each stretch, how its mean cross-section bulges at each of ``_ACROSS_PX``."""
+    sampled = _ACROSS_PX[::5]  # every half pixel, which holds all that there is
+    parts = np.array_split(straightened(image, line, along, sampled), _PARTS)
+    sections = [np.interp(_ACROSS_PX, sampled, part.mean(axis=0)) for part in parts]
+    return -ndimage.gaussian_filter1d(sections, 1.5 / _STEP_PX, order=2, mode="nearest")
 
 
 def _along(other: Array, active: Array, line: Line, along: Array, moved: bool) -> float:

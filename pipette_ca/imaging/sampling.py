@@ -21,7 +21,7 @@ class Sampler:
 
     @classmethod
     def from_weights(
-        cls, count: int, sample: Array, x: Array, y: Array, weight: Array, width: int
+        cls, count: int, width: int, sample: Array, x: Array, y: Array, weight: Array
     ) -> "Sampler":
         """Gather (sample, pixel, weight) triples; each sample's weights are scaled to sum to 1."""
         used, index = np.unique(y * width + x, return_inverse=True)
@@ -50,13 +50,13 @@ def band_sampler(line: Line, distance: Array, width_px: float, shape: tuple[int,
     points = line.grid(distance, across)
     inside = on_image(points, shape) & on_image(line.at(distance)[0], shape)[:, None]
     # Rounding keeps a line on whole pixels from touching the neighbours by 1e-16.
-    points = np.clip(points[inside], 0, np.array(shape[:-3:-1]) - 1).round(9)
-    corner = np.floor(points).astype(int)[:, None] + [(0, 0), (1, 0), (0, 1), (1, 1)]
-    weight = np.prod(1 - np.abs(corner - points[:, None]), axis=-1)
+    x, y = (points[..., k][inside, None].clip(0, shape[-1 - k] - 1).round(9) for k in (0, 1))
+    columns, rows = np.add(x.astype(int), (0, 1, 0, 1)), np.add(y.astype(int), (0, 0, 1, 1))
+    weight = (1 - np.abs(columns - x)) * (1 - np.abs(rows - y))
     sample = np.broadcast_to(np.nonzero(inside)[0][:, None], weight.shape)
     used = weight > 0
-    x, y = corner[used].T
-    return Sampler.from_weights(len(distance), sample[used], x, y, weight[used], shape[-1])
+    triples = (own[used] for own in (sample, columns, rows, weight))
+    return Sampler.from_weights(len(distance), shape[-1], *triples)
 
 
 def straightened(image: Array, line: Line, along: Array, across: Array) -> Array:

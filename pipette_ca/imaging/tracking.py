@@ -35,14 +35,19 @@ def track(movie: Array, template: Array, window: Array, reach_px: int) -> Track:
     pattern = window * (template - np.average(template, weights=window))
     power = float(np.sum(pattern * template)) or 1.0
 
-    def correlated(images: Array, kernel: Array) -> Array:
-        spectrum = fft.rfft2(images, size) * np.conj(fft.rfft2(kernel.astype(np.float32), size))
-        return fft.irfft2(spectrum, size)[:, lags[:, None], lags]
+    of_pattern, of_window = (
+        np.conj(fft.rfft2(own.astype(np.float32), size)) for own in (pattern, window)
+    )
+
+    def correlated(spectra: Array, kernel: Array) -> Array:
+        rows = fft.ifft(spectra * kernel, axis=1, overwrite_x=True)[:, lags]
+        return fft.irfft(rows, size[1])[..., lags]
 
     odd_rows = (np.arange(movie.shape[1]) % 2).astype(np.float32)[:, None]
-    halves = [correlated(movie * rows, pattern) for rows in (odd_rows, 1 - odd_rows)]
-    match = halves[0] + halves[1]
-    spread = correlated(movie**2, window) - correlated(movie, window) ** 2 / window.sum()
+    odd, even = (fft.rfft2(movie * rows, size) for rows in (odd_rows, 1 - odd_rows))
+    halves = correlated(odd, of_pattern), correlated(even, of_pattern)
+    match, squares = halves[0] + halves[1], correlated(fft.rfft2(movie**2, size), of_window)
+    spread = squares - correlated(odd + even, of_window) ** 2 / window.sum()
     # Least squares with a bounded brightness, or a brighter mote would draw the match to itself.
     gain = np.clip(match / power, *_GAINS)
     explained = 2 * gain * match - gain**2 * power

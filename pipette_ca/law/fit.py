@@ -67,10 +67,9 @@ def law_of(table: pd.DataFrame, r0_um: float, spots: pd.DataFrame | None = None)
 
 def _gap_law(table: pd.DataFrame) -> GapLaw:
     points = tables.mean_gaps(table)
-    judged, rows = judge(points), tables.counted(table).query("current_nA != 0")
-    even = rows["mean_gap_um"].notna() & (
-        rows["spacing_um"].notna() | (rows["pattern"] == "periodic")
-    )
+    judged, rows = judge(points), tables.counted(table)
+    even = (rows["current_nA"] != 0) & rows["mean_gap_um"].notna()
+    even &= rows["spacing_um"].notna() | (rows["pattern"] == "periodic")
     reason = reason_for(judged, table, "mean_gap_um")
     return GapLaw(judged.verdict, reason, judged.fit, tuple(points), int(even.sum()))
 
@@ -79,7 +78,8 @@ def _notes(table: pd.DataFrame, points: Sequence[Point], judged: Judgement) -> t
     names, notes = {point.pipette for point in points}, []
     if len({point.current_nA > 0 for point in points}) > 1:
         notes.append("The currents have mixed signs; the law uses their magnitudes.")
-    if tables.counted(table).query("current_nA == 0")["spacing_um"].notna().any():
+    rows = tables.counted(table)
+    if rows["spacing_um"][rows["current_nA"] == 0].notna().any():
         notes.append("A periodic pattern at 0 nA fits no law, and was left out.")
     if len({name.casefold() for name in names}) < len(names):
         notes.append("Some pipettes' names differ only in letter case, and count as different.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -133,7 +134,7 @@ def _draw_examples(figure: Figure, grid: _Grid, selection: Selection) -> None:
     for index, (result, kymograph) in enumerate(zip(shown, selection.kymographs, strict=True)):
         boxes = grid.boxes(index)
         a, image, b = (_axes(figure, box) for box in boxes)
-        drawn = panels.draw_kymograph(a, *kymograph, colours, top)
+        panels.draw_kymograph(a, *kymograph, colours, top)
         _draw_image(image, boxes[1], result, selection.choices.colormap, limits, index == 0)
         (panels.draw_calcium if calcium else panels.draw_scan)(b, result)
         title, above = _title(result, round(grid.panel / 1.4)), boxes[0][1] - 2.7
@@ -150,19 +151,18 @@ def _draw_examples(figure: Figure, grid: _Grid, selection: Selection) -> None:
         )
         lowest = index % grid.rows == grid.rows - 1 or index == len(shown) - 1
         for axes, box in ((a, boxes[0]), (b, boxes[2])):
-            axes.set(xlim=limits, xlabel=_X_LABEL if lowest else "")
-            axes.xaxis.set_major_locator(MaxNLocator(4 if lowest else 1, steps=[1, 2, 5, 10]))
-            axes.set_xticks([t for t in axes.get_xticks() if limits[0] <= t <= limits[1]] * lowest)
+            axes.set(xlim=limits, xlabel=_X_LABEL)
+            axes.xaxis.set_visible(lowest)
+            if lowest:
+                ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*limits)
+                axes.set_xticks([own for own in ticks if limits[0] <= own <= limits[1]])
             _few_ticks(axes, box[3], single=axes is a and len(kymograph[0]) == 1)
     middle = _TOP + grid.rows * grid.pitch / 2 + 1
     label = "[Ca] (µM)" if calcium else panels.response_label(shown[0])
     for left, text in ((_LABELLED, "Time (s)"), (grid.boxes(0)[2][0], label)):
         place = ((left - 9.3) / grid.width, 1 - middle / MM_PER_IN / figure.get_figheight())
         figure.text(*place, text, rotation=90, va="center")
-    bar = figure.colorbar(
-        drawn, _axes(figure, (_LABELLED + 14, 2, 16, 1.8)), orientation="horizontal"
-    )
-    bar.set_ticks([0, top], labels=["0", f"{top:g}"], fontsize=6)
+    _draw_colour_bar(_axes(figure, (_LABELLED + 14, 2, 16, 1.8)), colours, top)
     _text(
         figure,
         _LABELLED + 12.5,
@@ -176,12 +176,20 @@ def _draw_examples(figure: Figure, grid: _Grid, selection: Selection) -> None:
     _scan_legend(figure, selection, grid.width)
 
 
+def _draw_colour_bar(axes: Axes, colours: Colormap, top: float) -> None:
+    panels.draw_kymograph(axes, np.linspace([0], [top], 256).T, (0, top, 0, 1), colours, top)
+    axes.set_xticks([0, top], ["0", f"{top:g}"], fontsize=6)
+    axes.yaxis.set_visible(False)
+    axes.spines[:].set_visible(True)
+
+
 def _few_ticks(axes: Axes, height: float, single: bool) -> None:
     low, high = sorted(axes.get_ylim())
     ticks = MaxNLocator(max(2, min(4, int(height / 5))), steps=[1, 2, 5, 10]).tick_values(low, high)
     ticks = [0] if single else [own for own in ticks if low <= own <= high]
-    axes.set_yticks(ticks, [f"{own:g}".replace("-", "−") for own in ticks])
     axes.tick_params(labelsize=6)
+    axes.set_yticks(ticks, [f"{own:g}".replace("-", "−") for own in ticks])
+    axes.yaxis.set_label_coords(0, 0.5)  # it has no label, and now nothing is measured for one
 
 
 def _common_range(shown: Sequence[Result]) -> tuple[float, float]:

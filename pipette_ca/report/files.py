@@ -13,7 +13,6 @@ from pipette_ca.io.atomic import write_text
 from pipette_ca.processes import beside
 from pipette_ca.results import folder, store
 from pipette_ca.results.experiment import Experiment
-from pipette_ca.results.result import Result
 from pipette_ca.results.run_files import load_results, read_run, write_if_free
 from pipette_ca.results.text import to_json
 
@@ -74,26 +73,23 @@ def judged(experiment: Experiment) -> Experiment:
     return experiment
 
 
-def add_overview(out: Path, recording: str) -> bytes:
+def add_overview(out: Path, recording: str) -> None:
     """Draw it from the stored result, and store it with that."""
     from pipette_ca.report.overview import overview_png
 
-    png = overview_png(store.load(out, recording))
-    store.add_overview(out, recording, png)
-    return png
+    store.add_overview(out, recording, overview_png(store.load(out, recording)))
 
 
 def _draw(out: Path, experiment: Experiment, selection: "Selection", notes: list[str]) -> Drawn:
     from pipette_ca.report.render import render
 
-    def overview(result: Result) -> bytes | None:
-        png = store.stored_overview(out, result.recording)
-        if png is not None or result.status != "ok":
-            return png
-        try:
-            return add_overview(out, result.recording)
-        except (ArithmeticError, LookupError, ValueError) as error:  # it must not cost the report
-            notes.append(f"{result.recording}: it has no overview ({error}). Please report this.")
-            return None
-
-    return Drawn(render(experiment, selection, overview), notes)
+    for result in experiment.summaries:
+        if result.status == "ok" and store.stored_overview(out, result.recording) is None:
+            try:
+                add_overview(out, result.recording)
+            except (ArithmeticError, LookupError, ValueError) as error:  # the others still count
+                notes.append(
+                    f"{result.recording}: it has no overview ({error}). Please report this."
+                )
+    files = render(experiment, selection, lambda own: store.stored_overview(out, own.recording))
+    return Drawn(files, notes)

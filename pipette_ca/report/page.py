@@ -65,8 +65,9 @@ def template() -> Template:
 
 
 def report_html(
-    experiment: Experiment, figure: bytes, legend: str, overview: Callable[[Result], bytes | None]
+    experiment: Experiment, legend: str, overview: Callable[[Result], bytes | None]
 ) -> bytes:
+    """It lacks Figure 3, which is still being drawn, until ``with_figure``."""
     results, law = experiment.summaries, experiment.law
     script = (_HERE / "page.js").read_text(encoding="utf-8")
     currents, sheet = charts.contact_sheet(results)
@@ -78,7 +79,7 @@ def report_html(
         notes=experiment.notes,
         overview=overview,
         simulated=is_simulated(results),
-        figure=figure,
+        figure=b"",
         legend=legend.strip().split("\n\n"),
         methods=methods(results, law),
         currents=currents,
@@ -91,3 +92,8 @@ def report_html(
         script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     return page.encode("utf-8", "replace")
+
+
+def with_figure(page: bytes, png: bytes) -> bytes:
+    empty, filled = (f'src="{_inline(own)}"'.encode() for own in (b"", png))
+    return page.replace(empty, filled, 1)

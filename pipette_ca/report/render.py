@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pipette_ca.processes import beside
 from pipette_ca.report.figure3 import draw_figure3
 from pipette_ca.report.legend import legend_text, source_data
-from pipette_ca.report.page import report_html, template
+from pipette_ca.report.page import report_html, template, with_figure
 from pipette_ca.report.selection import Selection
 from pipette_ca.report.style import StyledFigure, rendered, styled
 from pipette_ca.results.experiment import Experiment
@@ -26,13 +26,13 @@ def get_ready() -> None:
 def render(
     experiment: Experiment, selection: Selection, overview: Callable[[Result], bytes | None]
 ) -> dict[str, bytes]:
-    figure = draw_figure3(selection)
-    with beside(lambda: (rendered(figure, ".pdf"), source_data(selection))) as others:
-        png, svg, legend = (
-            rendered(figure, ".png"),
-            rendered(figure, ".svg"),
-            legend_text(selection),
-        )
-        page = report_html(experiment, png, legend, overview)
-        pdf, numbers = others()
-    return dict(zip(FIGURES, [png, pdf, svg, legend.encode(), numbers, page], strict=True))
+    legend = legend_text(selection)
+    with beside(
+        lambda: (report_html(experiment, legend, overview), source_data(selection))
+    ) as texts:
+        figure = draw_figure3(selection)
+        with beside(lambda: rendered(figure, ".pdf")) as pdf:
+            png, svg = rendered(figure, ".png"), rendered(figure, ".svg")
+            page, numbers = texts()
+            files = [png, pdf(), svg, legend.encode(), numbers, with_figure(page, png)]
+    return dict(zip(FIGURES, files, strict=True))

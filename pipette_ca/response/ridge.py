@@ -57,22 +57,23 @@ def aim(strength: Array, glass: Array, seed: Array, px_per_um: float) -> Line:
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     steps = np.linspace(-1, 1, 201) * max(_AIM_UM * px_per_um, 30)
     x, y = (seed[k] + np.outer(directions[:, k], steps) for k in (0, 1))
+    ray, step = np.nonzero((x >= 0) & (x < glass.shape[1]) & (y >= 0) & (y < glass.shape[0]))
+    points = np.array([y[ray, step], x[ray, step]])
     aside = max(3.0, _FLANK_UM * px_per_um) * directions * [1, -1]
 
-    def thin(image: Array, least: float) -> Array:
-        """By how much more than ``least`` each place stands out of its flanks."""
-        core = ndimage.map_coordinates(image, [y, x], order=1) - least
-        seen = np.nonzero(core > 0)
-        left, right = (
-            ndimage.map_coordinates(image, [y[seen], x[seen]] + side * aside[seen[0]].T, order=1)
-            for side in (1, -1)
+    def score(image: Array, least: float, most: float) -> Array:
+        """For each direction, how far beyond ``least`` its places stand out of their flanks."""
+        core = ndimage.map_coordinates(image, points, order=1) - least
+        seen = np.flatnonzero(core > 0)
+        middle, offset = points[:, seen], aside[ray[seen]].T
+        flanks = (
+            ndimage.map_coordinates(image, middle + own, order=1) for own in (offset, -offset)
         )
-        core[seen] -= np.maximum(left, right).clip(0)
-        return core.clip(0)
+        thin = core[seen] - np.maximum(*flanks).clip(0)
+        # Logarithms, so that length counts and one bright speck does not.
+        return np.bincount(ray[seen], np.log1p(thin.clip(0, most)), len(angles))
 
-    # Logarithms, so that length counts and one bright speck does not.
-    score = np.log1p(thin(strength, 1.5)) + np.log1p(thin(glass, 1).clip(max=5)) / 2
-    direction = directions[score.sum(axis=1).argmax()]
+    direction = directions[np.argmax(score(strength, 1.5, np.inf) + score(glass, 1, 5) / 2)]
     reach = float(np.hypot(*strength.shape))
     return Line(np.array([seed - reach * direction, seed + reach * direction]))
 

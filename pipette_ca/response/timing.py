@@ -141,7 +141,11 @@ def fit_pulse(trace: Array, times_s: Array, rough: range) -> Pulse:
     guess = [t[rough.start] - lag, math.log(lag), t[rough[-1]] - lag / 2, math.log(lag)]
     scale = float(np.ptp(y)) or 1.0
     fit = optimize.least_squares(
-        lambda p: residual(p) / scale, np.clip(guess, low, high), bounds=(low, high), max_nfev=40
+        lambda p: residual(p) / scale,
+        np.clip(guess, low, high),
+        bounds=(low, high),
+        ftol=1e-5,
+        max_nfev=40,
     )
     on_s, _, off_s, fall_s = unpack(fit.x)
     first = int(np.searchsorted(t, on_s, "right"))

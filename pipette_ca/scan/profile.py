@@ -95,12 +95,12 @@ class Profile:
                 variance[inside] += 2 * np.correlate(self.band[lag, :-lag], pairs)
         return value, np.sqrt(np.maximum(variance, 1e-300))
 
-    def variance_of(self, weights: Array) -> float:
-        """Variance of ``weights @ y``."""
+    def variance_of(self, weights: Array) -> Array:
+        """Variance of ``weights @ y``, for one row of weights or several."""
         total = weights**2 @ self.band[0]
         for lag in range(1, len(self.band)):
-            total += 2 * (weights[:-lag] * weights[lag:]) @ self.band[lag, :-lag]
-        return float(total)
+            total += 2 * (weights[..., :-lag] * weights[..., lag:]) @ self.band[lag, :-lag]
+        return total
 
 
 def smooth_sampler(
@@ -130,7 +130,7 @@ def smooth_sampler(
     coverage[(coverage < _LEAST_COVERAGE) | ~on_image(centre, valid.shape)] = 0
     used &= coverage[sample] > 0
     x, y = pixel[used].T
-    sampler = Sampler.from_weights(len(distance), sample[used], x, y, weight[used], valid.shape[1])
+    sampler = Sampler.from_weights(len(distance), valid.shape[1], sample[used], x, y, weight[used])
     return sampler, coverage
 
 

@@ -34,6 +34,8 @@ class Sharpened:
     scan: Array
     #: The response, straightened, as (across, samples).
     inset: Array
+    #: The resting image, in the pixels of the cleaned frames.
+    rest: Array | None
     #: How an image becomes a row of the kymograph.
     sharpen: Sharpener
     sampler: Sampler
@@ -52,7 +54,8 @@ def take_kymograph(
     kymograph = bleaching.undone(sharpened_band(frames, band, distance, sharpen))
     half = round(max(band.width_px / 2 + 2, _INSET_SHARE * len(distance)))
     across = np.arange(-half, half + 1.0)
-    change = active if means.rest is None else active - sharpen(means.rest)
+    at_rest = None if means.rest is None else sharpen(means.rest)
+    change = active if at_rest is None else active - at_rest
     inset = straightened(change, line, distance, across)
     inset[~on_image(line.grid(distance, across), frames.shape, 0)] = np.nan
     rest = means.rest_frames
@@ -61,6 +64,7 @@ def take_kymograph(
         resting=kymograph[rest].mean(axis=0) if rest else np.zeros(len(distance), np.float32),
         scan=scan.sampler(active),
         inset=inset.T.astype(np.float32),
+        rest=at_rest,
         sharpen=sharpen,
         sampler=band_sampler(line, distance, band.width_px, frames.shape),
     )
