@@ -47,7 +47,7 @@ class Recording(Finding):
     ) -> "Recording":
         """``levels`` are frames that stand in for the settings' "fmin" and "fmax"."""
         stack, settings = (
-            without_print(without_fill(stack.without_infinities())),
+            without_print(without_fill(stack.held_if_small().without_infinities())),
             completed(settings, stack),
         )
         camera = settings.camera

@@ -129,6 +129,6 @@ def _laid_out(pattern: Pattern, bare: BareScan, profile: Profile) -> ScanFit:
         mean_gap_um=columns.get("mean_gap_um"),
         gap_sd_um=columns.get("gap_sd_um"),
         flags=in_order(pattern.flags),
-        spots=pattern.spot_table(),
+        spots=pattern.spot_table,
         scan=pd.DataFrame({"position_um": bare.x_um, "value": values, "error": sd, "fit": curve}),
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class Pattern(Finding):
             "jitter": self.evenness and self.evenness.jitter,
             "p_even": self.evenness and self.evenness.p_even,
         }
-        columns |= gap_columns(self.spot_table())
+        columns |= gap_columns(self.spot_table)
         if self.spacing_um is None or self.fit is None:
             return columns
         return columns | {
@@ -95,6 +96,7 @@ class Pattern(Finding):
             "n_maxima": self.fit.row.count,
         }
 
+    @cached_property
     def spot_table(self) -> pd.DataFrame:
         """The spots that are there, with standard errors that allow for the misfit."""
         if (spots := self.spots) is None:

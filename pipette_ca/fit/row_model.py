@@ -1,7 +1,7 @@
 """Eq. 8b's row as the camera sees it: envelope · ends · θ · (a factor for each spot) + baseline."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import lmfit
@@ -31,6 +31,7 @@ _LIMITS = np.array([0.5, np.inf, 7, 9, 9, np.inf, np.inf, np.inf, np.inf])
 _WIDEST_BLUR = 0.6  # spacings: it leaves under 0.1 % of the ripple
 _ENVELOPE_REACH = 1.7  # half lengths of the row, beyond which the envelope stays level
 _STEP = 1e-6
+_MOST_KNOWN = 4
 
 Values = dict[str, float]
 
@@ -56,6 +57,8 @@ class RowModel:
     scatter: float
     #: The priors count as noise-sized errors would, however large the misfit.
     misfit: float = 1.0
+    #: The spots at the last few values, for this model and those with another scatter or misfit.
+    _known: dict[bytes, Array] = field(default_factory=dict)
 
     def row(self, p: Values) -> Row:
         stretch, shift = _bounded(p)[:2]
@@ -143,9 +146,13 @@ class RowModel:
 
     def _spots(self, values: Array) -> Array:
         """(sets, samples, spots) for several sets of ``values`` at once."""
-        envelope, cells, theta = self._parts(values)
-        spots = cells * (envelope * theta)[..., None]
-        return spots if self.profile.spread is None else self.profile.spread @ spots
+        if (key := values.tobytes()) not in self._known:
+            if len(self._known) > _MOST_KNOWN:
+                self._known.clear()
+            envelope, cells, theta = self._parts(values)
+            spots, spread = cells * (envelope * theta)[..., None], self.profile.spread
+            self._known[key] = spots if spread is None else spread @ spots
+        return self._known[key]
 
     def _parts(self, values: Array) -> tuple[Array, Array, Array]:
         stretch, shift, log_kappa, log_blur, log_edge, start, end, slope, bow = values.T[..., None]

@@ -27,7 +27,7 @@ class TiltCheck(Finding):
 
 
 def check_tilt(pattern: Pattern, pipette: Pipette) -> TiltCheck:
-    spots = pattern.spot_table()
+    spots = pattern.spot_table
     if pipette.tilt_deg is not None or len(spots) < FEWEST_SPOTS:
         return TiltCheck(False)
     position, width, error = spots[["position_um", "width_um", "width_error_um"]].to_numpy().T

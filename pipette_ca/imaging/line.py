@@ -82,7 +82,7 @@ class Line:
 
     def at(self, distance: Array) -> tuple[Array, Array]:
         """The points at these distances from the start, and the unit tangents there."""
-        segment = np.clip(np.searchsorted(self._arc, distance, "right") - 1, 0, len(self._arc) - 2)
+        segment = self._arc[1:-1].searchsorted(distance, "right")
         tangent = self._tangents[segment]
         return self.points[segment] + (distance - self._arc[segment])[:, None] * tangent, tangent
 
@@ -91,7 +91,7 @@ class Line:
         centre, tangent = self.at(distance)
         # With x and y apart in memory: NumPy is slow along an axis of two.
         normal = tangent.T[::-1] * [[-1], [1]]
-        return np.moveaxis(centre.T[..., None].copy() + normal[..., None].copy() * across, 0, -1)
+        return (centre.T[..., None].copy() + normal[..., None].copy() * across).transpose(1, 2, 0)
 
     def outline(self, width_px: float) -> Array:
         """The polygon (x, y) around a band of this width."""

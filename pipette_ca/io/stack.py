@@ -116,6 +116,13 @@ class Stack:
         times_s = None if self.times_s is None else self.times_s[numbers]
         return replace(self, shape=(len(numbers), *self.shape[1:]), reader=read, times_s=times_s)
 
+    def held_if_small(self) -> "Stack":
+        """In memory, if it is no more than a chunk: many small reads would cost more."""
+        if self.size > _CHUNK_PIXELS:
+            return self
+        frames = self.read(0, len(self))
+        return replace(self, reader=lambda start, stop, rows: frames[start:stop, rows])
+
     def without_infinities(self) -> "Stack":
         """The same frames with NaN, which arithmetic passes on quietly, in place of ±∞."""
 

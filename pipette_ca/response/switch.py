@@ -22,8 +22,8 @@ _TIMES_TRIED = 32
 
 def pulse_shape(times_s: Array, on_s: float, rise_s: float, off_s: float, fall_s: float) -> Array:
     """An exponential rise from ``on_s``, and an exponential fall from ``off_s``."""
-    rising = -np.expm1(-np.clip(np.minimum(times_s, off_s) - on_s, 0, None) / rise_s)
-    return rising * np.exp(-np.clip(times_s - off_s, 0, None) / fall_s)
+    rising = -np.expm1(-np.maximum(np.minimum(times_s, off_s) - on_s, 0) / rise_s)
+    return rising * np.exp(-np.maximum(times_s - off_s, 0) / fall_s)
 
 
 def switched_on(trace: Array, noise: float, dye_response: str) -> Array | None:

@@ -121,6 +121,7 @@ def fit_pulse(trace: Array, times_s: Array, rough: range) -> Pulse:
     again = again[again > max(3, len(rough) // 4)]
     used = slice(0, rough.stop + again[0] if again.size else len(trace))
     t, y = times_s[used], trace[used]
+    level, slope = np.ones_like(t), (t - t.mean()) / span
 
     def unpack(p: Array) -> tuple[float, float, float, float]:
         on_s = p[0] if starts else -math.inf
@@ -129,10 +130,7 @@ def fit_pulse(trace: Array, times_s: Array, rough: range) -> Pulse:
     def residual(p: Array) -> Array:
         shape = pulse_shape(t, *unpack(p))
         # Both the response and whatever lies under it may bleach.
-        slope = (t - t.mean()) / span
-        design = np.column_stack(
-            [np.ones_like(t), shape, shape * slope] + [slope] * (starts and ends)
-        )
+        design = np.array([level, shape, shape * slope] + [slope] * (starts and ends)).T
         return y - design @ np.linalg.lstsq(design, y, rcond=None)[0]
 
     low = [t[0] - step, math.log(step / 5), t[rough.start], math.log(step / 5)]

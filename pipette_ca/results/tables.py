@@ -31,7 +31,7 @@ def tables_of(
     traces = {f"spot_{own.spot}" if own.spot else "bath": own.trace for own in courses}
     return {
         "scan": scan_table(scan, sharp, calcium, models),
-        "spots": pattern.spot_table(),
+        "spots": pattern.spot_table,
         "kinetics": kinetics_table(courses),
         "traces": pd.DataFrame({"time_s": timing.times_s} | traces)
         .iloc[timing.shown]
@@ -59,4 +59,5 @@ def scan_table(scan: Scan, sharp: Sharpened, calcium: Calcium, models: Models) -
 
 def kinetics_table(courses: Sequence[Course]) -> pd.DataFrame:
     rows = [{"spot": c.spot, "position_um": c.position_um, **asdict(c.kinetics)} for c in courses]
-    return pd.DataFrame(rows, columns=KINETICS_COLUMNS).astype(float).astype({"spot": int})
+    table = pd.DataFrame(rows, columns=KINETICS_COLUMNS, dtype=float)
+    return table.assign(spot=np.array([own.spot for own in courses], int))

@@ -1,5 +1,7 @@
 """CSV and JSON that are safe to open anywhere."""
 
+import csv
+import io
 import json
 import math
 from typing import Any
@@ -17,17 +19,19 @@ def printable(text: str) -> str:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.7g}" if value == value else None
     if not isinstance(value, str):
-        return value
+        return None if value is pd.NA else value
     return printable(f"'{value}" if value.startswith(_FORMULA_STARTS) else value)
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    safe = table.copy()
-    for name in table:
-        if not pd.api.types.is_numeric_dtype(table[name]):
-            safe[name] = table[name].map(_cell)
-    return safe.to_csv(index=False, float_format="%.7g", lineterminator="\n")
+    """As pandas would write it, which takes longer over a scan than the scan took to measure."""
+    file = io.StringIO()
+    cells = ([_cell(value) for value in row] for row in table.to_numpy(object).tolist())
+    csv.writer(file, lineterminator="\n").writerows([table.columns, *cells])
+    return file.getvalue()
 
 
 def plain(value: Any) -> Any:

@@ -4,6 +4,7 @@ import math
 import struct
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -81,20 +82,22 @@ def from_pages(path: Path, pages: Sequence[Any]) -> PlaneReader:
     if all(page.parent is key.parent and _is_plain(page) for page in pages):
         offsets = np.array([page.dataoffsets[0] for page in pages])
         return _raw(Path(key.parent.filehandle.path), key, offsets)
-    lock = threading.Lock()
+    lock, opened = threading.Lock(), ExitStack()
 
     # The stages read some frames several times, and decoding costs more than they do.
     @lru_cache(max(1, _DECODED_BYTES // key.nbytes))
     def decode(index: int) -> Array:
-        handle = pages[index].parent.filehandle
-        with lock:
+        if (handle := pages[index].parent.filehandle).closed:
+            opened.close()  # one file at a time
             handle.open()
-            try:
-                return pages[index].asarray(squeeze=False, maxworkers=1)
-            finally:
-                handle.close()
+            opened.callback(handle.close)
+        return pages[index].asarray(squeeze=False, maxworkers=1)
 
-    return _by_sample(key, decode)
+    def read(planes: Array, rows: slice) -> Array:
+        with lock, opened:
+            return _by_sample(key, decode)(planes, rows)
+
+    return read
 
 
 def in_turn(readers: Sequence[PlaneReader], counts: Sequence[int]) -> PlaneReader:
@@ -137,7 +140,7 @@ def _by_sample(page: TiffPage, image: Callable[[int], Array]) -> PlaneReader:
         frames = np.empty((len(planes), max(0, rows.stop - rows.start), shape[1]), page.dtype)
         for frame, plane in zip(frames, planes, strict=True):
             index, sample = divmod(int(plane), samples)
-            frame[:] = np.moveaxis(image(index), -1, 0).reshape(samples, *shape)[sample, rows]
+            frame[:] = image(index).transpose(4, 0, 1, 2, 3).reshape(samples, *shape)[sample, rows]
         return frames
 
     return read
