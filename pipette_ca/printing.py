@@ -11,6 +11,11 @@ def plain(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
+def printable(text: str) -> str:
+    """``text`` without the undecodable bytes that a file name can hold."""
+    return text.encode("utf-8", "replace").decode("utf-8")
+
+
 def some(count: int, thing: str) -> str:
     return f"{count} {thing}{'s' * (count != 1)}"
 

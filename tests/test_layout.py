@@ -24,6 +24,7 @@ PLOTS = {
     f"pipette_ca.report.{name}"
     for name in (
         "overview.draw_overview",
+        "compose.compose",
         "figure3.draw_figure3",
         "selection.Choices",
         "selection.select",

@@ -10,12 +10,12 @@ from typing import Any
 from pipette_ca.batch import workers
 from pipette_ca.batch.discover import Job, Plan, discover
 from pipette_ca.batch.fingerprint import fingerprint
-from pipette_ca.batch.painters import Painters
 from pipette_ca.batch.task import Product
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.readers import READERS
 from pipette_ca.processes import can_fork
-from pipette_ca.report.files import judged
+from pipette_ca.report.files import start_figures
+from pipette_ca.report.painters import Painters
 from pipette_ca.results import folder, run_files, store
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.result import Result
@@ -58,36 +58,39 @@ class Run:
             todo = [job for job in plan.jobs if stale.intersection(job.names)]
             if kept := len(prints) - sum(len(job.names) for job in todo):
                 self.say(f"{kept} of {len(prints)} results were up to date, and were kept.")
-            with closing(self._painters(out, todo)) as painters:
+            with closing(self._painters(todo)) as painters:
 
                 def keep(result: Result, files: store.Files) -> None:
                     store.save(out, result, files, prints[result.recording])
                     if files and store.OVERVIEW not in files:
-                        painters.overview(result.recording)
+                        painters.overview(out, result.recording)
 
                 on_nodes = self.figures and self.scheduler
                 self._work(todo, "files and overview" if on_nodes else "files", kept, keep)
                 return self._finish(out, plan, prints, painters)
 
-    def _painters(self, out: Path, todo: Sequence[Job]) -> Painters:
+    def _painters(self, todo: Sequence[Job]) -> Painters:
         count = workers.worker_count(todo, self.jobs)
         # A fresh interpreter for one recording would cost more than it saves.
         wanted = self.figures and (self.jobs or cores()) > 1 and (count > 1 or can_fork())
-        return Painters(out, -(-count // _WORKERS_PER_PAINTER) if wanted else 0, cores())
+        return Painters(-(-count // _WORKERS_PER_PAINTER) if wanted else 0, for_overviews=True)
 
     def _finish(
         self, out: Path, plan: Plan, prints: dict[str, str], painters: Painters
     ) -> Experiment:
         # From disk, so that a resumed run gives the very same tables as a fresh one.
-        experiment = judged(run_files.stored(out, list(prints), plan.notes))
+        experiment = run_files.stored(out, list(prints), plan.notes)
         messages = [result.message for result in experiment.summaries]
         state = hashlib.sha256(repr([prints, messages, plan.notes]).encode()).hexdigest()
-        current = folder.drop_stale_figures(out, state)
-        drawn = painters.figures(experiment) if self.figures and not current else None
-        run_files.write_tables(out, experiment)
-        if drawn is not None:
-            drawn().write(out, experiment, self.say)
-            folder.note_figures(out, "unfinished" if experiment.unwritten else state)
+        if folder.drop_stale_figures(out, state) or not self.figures:
+            run_files.write_tables(out, experiment)
+            return experiment
+        try:
+            finish_figures = start_figures(out, experiment, painters, self.say)
+        finally:
+            run_files.write_tables(out, experiment)
+        finish_figures()
+        folder.note_figures(out, "unfinished" if experiment.unwritten else state)
         return experiment
 
     def _work(

@@ -1,6 +1,6 @@
 """``analyze`` and ``figure``."""
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -133,8 +133,12 @@ def figure(
     reset: Annotated[bool, Option("--reset", help="Forget earlier choices.")] = False,
 ) -> None:
     """Draw Figure 3 and the report again, from the results alone. The choices are remembered."""
-    from pipette_ca.report.files import redraw
+    from pipette_ca.report.painters import Painters
+    from pipette_ca.threads import cores
 
     given = {"pipette": pipette, "currents": currents, "units": units}
-    redraw(out, say, reset, **given, width_mm=width_mm, colormap=colormap)
+    with closing(Painters(int(cores() > 1))) as painters:
+        from pipette_ca.report.files import redraw  # while the painter loads Matplotlib
+
+        redraw(out, painters, say, reset, **given, width_mm=width_mm, colormap=colormap)
     say(f"Wrote {out / 'figure3.png'}, its PDF, SVG, legend and source data, and report.html.")

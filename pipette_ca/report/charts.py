@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from pipette_ca.arrays import Array
-from pipette_ca.report import panels
-from pipette_ca.report.style import SERIES
+from pipette_ca.report import views
+from pipette_ca.report.inks import SERIES
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.result import Result
 
@@ -110,7 +110,7 @@ def sparkline(result: Result) -> str:
     """The scan, as the points of a line in 100 × 30. The bath spot may run off the top."""
     if not len(result.scan):
         return ""
-    y = np.nan_to_num(panels.normalised(panels.response(result)[None], panels.past_bath(result))[0])
+    y = np.nan_to_num(views.normalised(views.response(result)[None], views.past_bath(result))[0])
     y = y[:: 1 + len(y) // _MOST_PLACES].clip(-0.05, 1.25)
     return " ".join(
         f"{a:.1f},{b:.1f}" for a, b in zip(np.linspace(0, 100, len(y)), 28 - 22 * y, strict=True)

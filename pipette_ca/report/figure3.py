@@ -1,7 +1,6 @@
 """Figure 3: kymographs (A), stationary scans (B) and the spacing law (C). Lengths here are mm."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,20 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from pipette_ca.report import law_panels, panels
-from pipette_ca.report.selection import MOST_ROWS, TWO_COLUMNS_MM, Selection
-from pipette_ca.report.style import (
-    DATA,
-    FIT,
-    MM_PER_IN,
-    StyledFigure,
-    axes_at,
-    shortened,
-    styled,
-    text_at,
-)
-from pipette_ca.results.result import Result
+from pipette_ca.report import draw, law_panels
+from pipette_ca.report.inks import DATA, FIT
+from pipette_ca.report.plate import MOST_ROWS, TWO_COLUMNS_MM, Example, Plate
+from pipette_ca.report.style import MM_PER_IN, StyledFigure, axes_at, shortened, styled, text_at
 
+#: Three for each example, the colour bar and the law's two.
+USUAL_AXES = 3 * MOST_ROWS + 3
 _TOP, _ROWS_MM, _TALLEST_ROW = 9.5, 102.0, 34.0
 # Room beside an axes for its numbers and label, for its numbers alone, and above it for its title.
 _LABELLED, _NUMBERED, _TITLE, _BELOW, _EDGE = 11.0, 7.0, 4.4, 8.0, 2.0
@@ -93,28 +85,18 @@ class _Grid:
         )
 
 
-def draw_figure3(selection: Selection) -> Figure:
-    width, grid = (
-        selection.choices.width_mm,
-        _Grid(len(selection.shown), selection.choices.width_mm),
-    )
-    top_c = _TOP + grid.rows * grid.pitch + _BELOW + 3 if selection.shown else _TOP
+def draw_figure3(plate: Plate, blank: StyledFigure | None = None) -> Figure:
+    width, grid = plate.width_mm, _Grid(len(plate.examples), plate.width_mm)
+    top_c = _TOP + grid.rows * grid.pitch + _BELOW + 3 if plate.examples else _TOP
     with styled():
-        figure = StyledFigure((width / MM_PER_IN, (top_c + _LAW_HEIGHT + _BELOW + 0.5) / MM_PER_IN))
-        if selection.shown:
-            _draw_examples(figure, grid, selection)
-        _draw_law(figure, top_c, selection)
-        if selection.simulated:
-            top = top_c - 3.6 if selection.shown else 1
-            _text(
-                figure,
-                width - _EDGE,
-                top,
-                "SIMULATED DATA",
-                fontweight="bold",
-                ha="right",
-                fontsize=6,
-            )
+        figure = blank or StyledFigure()
+        figure.set_size_inches(width / MM_PER_IN, (top_c + _LAW_HEIGHT + _BELOW + 0.5) / MM_PER_IN)
+        if plate.examples:
+            _draw_examples(figure, grid, plate)
+        _draw_law(figure, top_c, plate)
+        if plate.simulated:
+            corner = width - _EDGE, top_c - 3.6 if plate.examples else 1
+            _text(figure, *corner, "SIMULATED DATA", fontweight="bold", ha="right", fontsize=6)
     return figure
 
 
@@ -126,61 +108,49 @@ def _text(figure: Figure, left: float, top: float, text: str, **style: object) -
     text_at(figure, left / MM_PER_IN, top / MM_PER_IN, text, **style)
 
 
-def _draw_examples(figure: Figure, grid: _Grid, selection: Selection) -> None:
-    shown, calcium = selection.shown, selection.calcium
-    colours = panels.colour_map(selection.choices.colormap, calcium)
-    top = panels.calcium_top_uM([rows for rows, _ in selection.kymographs]) if calcium else 1.0
-    limits = _common_range(shown)
-    for index, (result, kymograph) in enumerate(zip(shown, selection.kymographs, strict=True)):
-        boxes = grid.boxes(index)
-        a, image, b = (_axes(figure, box) for box in boxes)
-        panels.draw_kymograph(a, *kymograph, colours, top)
-        _draw_image(image, boxes[1], result, selection.choices.colormap, limits, index == 0)
-        (panels.draw_calcium if calcium else panels.draw_scan)(b, result)
-        title, above = _title(result, round(grid.panel / 1.4)), boxes[0][1] - 2.7
-        _text(figure, boxes[0][0], above, title, fontsize=6.5)
-        if result.current_nA is not None:
-            _text(figure, boxes[1][0], above, title, fontsize=6.5)
-        _text(
-            figure,
-            boxes[2][0] + grid.panel,
-            above + 0.2,
-            _measure(result),
-            ha="right",
-            fontsize=5.5,
-        )
-        lowest = index % grid.rows == grid.rows - 1 or index == len(shown) - 1
-        for axes, box in ((a, boxes[0]), (b, boxes[2])):
-            axes.set(xlim=limits, xlabel=_X_LABEL)
-            axes.xaxis.set_visible(lowest)
-            if lowest:
-                ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*limits)
-                axes.set_xticks([own for own in ticks if limits[0] <= own <= limits[1]])
-            _few_ticks(axes, box[3], single=axes is a and len(kymograph[0]) == 1)
-    middle = _TOP + grid.rows * grid.pitch / 2 + 1
-    label = "[Ca] (µM)" if calcium else panels.response_label(shown[0])
-    for left, text in ((_LABELLED, "Time (s)"), (grid.boxes(0)[2][0], label)):
-        place = ((left - 9.3) / grid.width, 1 - middle / MM_PER_IN / figure.get_figheight())
-        figure.text(*place, text, rotation=90, va="center")
-    _draw_colour_bar(_axes(figure, (_LABELLED + 14, 2, 16, 1.8)), colours, top)
-    _text(
-        figure,
-        _LABELLED + 12.5,
-        1.8,
-        "[Ca] (µM)" if calcium else "ΔF (scaled)",
-        ha="right",
-        fontsize=6,
-    )
+def _draw_examples(figure: Figure, grid: _Grid, plate: Plate) -> None:
+    colours = draw.colour_map(plate.colormap, plate.calcium)
+    for index, example in enumerate(plate.examples):
+        left, middle, right = grid.boxes(index)
+        a, image, b = (_axes(figure, box) for box in (left, middle, right))
+        draw.draw_kymograph(a, *example.kymograph, colours, plate.top)
+        _draw_image(image, middle, example, plate, with_bar=index == 0)
+        (draw.draw_calcium if plate.calcium else draw.draw_scan)(b, example.trace)
+        title, above = _title(example, round(grid.panel / 1.4)), left[1] - 2.7
+        _text(figure, left[0], above, title, fontsize=6.5)
+        if example.current_nA is not None:
+            _text(figure, middle[0], above, title, fontsize=6.5)
+        _text(figure, right[0] + grid.panel, above + 0.2, example.measure, ha="right", fontsize=5.5)
+        lowest = index % grid.rows == grid.rows - 1 or index == grid.count - 1
+        for axes, box in ((a, left), (b, right)):
+            _positions(axes, plate.range_um, lowest)
+            _few_ticks(axes, box[3], single=axes is a and len(example.kymograph[0]) == 1)
+    height = 1 - (_TOP + grid.rows * grid.pitch / 2 + 1) / MM_PER_IN / figure.get_figheight()
+    for edge, text in ((_LABELLED, "Time (s)"), (grid.boxes(0)[2][0], plate.quantity)):
+        figure.text((edge - 9.3) / grid.width, height, text, rotation=90, va="center")
+    _draw_colour_bar(figure, colours, plate)
     _letter(figure, "A", 1, 1.5)
     _letter(figure, "B", grid.left_of_b - (4 if grid.roomy else 9), 1.5)
-    _scan_legend(figure, selection, grid.width)
+    _scan_legend(figure, plate)
 
 
-def _draw_colour_bar(axes: Axes, colours: Colormap, top: float) -> None:
-    panels.draw_kymograph(axes, np.linspace([0], [top], 256).T, (0, top, 0, 1), colours, top)
+def _draw_colour_bar(figure: Figure, colours: Colormap, plate: Plate) -> None:
+    axes, top = _axes(figure, (_LABELLED + 14, 2, 16, 1.8)), plate.top
+    draw.draw_kymograph(axes, np.linspace([0], [top], 256).T, (0, top, 0, 1), colours, top)
     axes.set_xticks([0, top], ["0", f"{top:g}"], fontsize=6)
     axes.yaxis.set_visible(False)
     axes.spines[:].set_visible(True)
+    label = "[Ca] (µM)" if plate.calcium else "ΔF (scaled)"
+    _text(figure, _LABELLED + 12.5, 1.8, label, ha="right", fontsize=6)
+
+
+def _positions(axes: Axes, range_um: tuple[float, float], numbered: bool) -> None:
+    axes.set_xlim(range_um)
+    axes.xaxis.set_visible(numbered)
+    if numbered:
+        ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*range_um)
+        axes.set_xticks([own for own in ticks if range_um[0] <= own <= range_um[1]])
+        axes.set_xlabel(_X_LABEL)
 
 
 def _few_ticks(axes: Axes, height: float, single: bool) -> None:
@@ -192,68 +162,42 @@ def _few_ticks(axes: Axes, height: float, single: bool) -> None:
     axes.yaxis.set_label_coords(0, 0.5)  # it has no label, and now nothing is measured for one
 
 
-def _common_range(shown: Sequence[Result]) -> tuple[float, float]:
-    """One range of positions, so that spacings compare by eye."""
-    lefts, rights = np.transpose([panels.extent_um(result) for result in shown])
-    needed = [r.spots["position_um"].max() + (r.spacing_um or 1) / 2 for r in shown if len(r.spots)]
-    return float(lefts.max() if lefts.max() < 0 else lefts.min()), max(
-        [float(rights.min()), *needed]
-    )
+def _title(example: Example, letters: int) -> str:
+    if example.current_nA is None:
+        return shortened(example.recording, letters)
+    return f"{example.current_nA:g} nA".replace("-", "−")
 
 
-def _title(result: Result, letters: int) -> str:
-    if result.current_nA is None:
-        return shortened(result.recording, letters)
-    return f"{result.current_nA:g} nA".replace("-", "−")
-
-
-def _measure(result: Result) -> str:
-    if result.spacing_um is None and result.mean_gap_um is not None:
-        return f"gaps {result.mean_gap_um:.2f} ± {result.gap_sd_um:.2f} µm"
-    return panels.spacing_text(result)
-
-
-def _draw_image(
-    axes: Axes, box: Box, result: Result, colormap: str, limits: tuple[float, float], with_bar: bool
-) -> None:
+def _draw_image(axes: Axes, box: Box, example: Example, plate: Plate, with_bar: bool) -> None:
     """At the same µm per mm both ways, and at the scan's positions."""
-    assert result.pictures is not None and result.pictures.inset is not None
-    inset, (left, right) = result.pictures.inset, panels.extent_um(result)
-    half, length = len(inset) * (result.pixel_size_um or 1) / 2, limits[1] - limits[0]
-    image = panels.normalised(panels.upright(result) * inset, panels.past_bath(result))
-    panels.draw_kymograph(axes, image, (left, right, half, -half), panels.colour_map(colormap))
+    (_, right, half, _), colours = example.image[1], draw.colour_map(plate.colormap)
+    draw.draw_kymograph(axes, *example.image, colours)
+    length = plate.range_um[1] - plate.range_um[0]
     reach = length * box[3] / box[2] / 2
-    axes.set(xlim=limits, ylim=(reach, -reach))
+    axes.set(xlim=plate.range_um, ylim=(reach, -reach))
     axes.set_axis_off()
     if with_bar:
         decade = 10 ** math.floor(math.log10(length / 6))
         bar = decade * max(step for step in (1, 2, 5) if step * decade <= length / 6)
-        end, height = min(right, limits[1]) - 0.03 * length, 0.45 * min(reach, half)
-        ink = "white" if np.mean(panels.colour_map(colormap)(0.0)[:3]) < 0.5 else "black"
+        end, height = min(right, plate.range_um[1]) - 0.03 * length, 0.45 * min(reach, half)
+        ink = "white" if np.mean(colours(0.0)[:3]) < 0.5 else "black"
         axes.plot([end - bar, end], [height] * 2, color=ink, linewidth=1.2, solid_capstyle="butt")
-        axes.text(
-            end - bar - 0.015 * length,
-            height,
-            f"{bar:g} µm",
-            color=ink,
-            fontsize=5,
-            ha="right",
-            va="center",
-        )
+        place = end - bar - 0.015 * length, height
+        axes.text(*place, f"{bar:g} µm", color=ink, fontsize=5, ha="right", va="center")
 
 
 def _letter(figure: Figure, letter: str, left: float, top: float) -> None:
     _text(figure, left, top, letter, fontsize=7, fontweight="bold")
 
 
-def _scan_legend(figure: Figure, selection: Selection, width: float) -> None:
+def _scan_legend(figure: Figure, plate: Plate) -> None:
     handles: list[Line2D | Patch] = []
-    if selection.calcium:
+    if plate.calcium:
         handles = [
-            Patch(color=panels.SATURATED, label="Saturated"),
+            Patch(color=draw.SATURATED, label="Saturated"),
             Patch(color="0.9", label="Unreadable"),
         ]
-    elif any(result.spacing_um for result in selection.shown):
+    elif any(own.trace.fit is not None for own in plate.examples):
         handles = [
             Line2D([], [], color=DATA, linewidth=1.3, label="Scan"),
             Line2D([], [], color=FIT, linewidth=0.7, label="Eq. 8b"),
@@ -262,20 +206,20 @@ def _scan_legend(figure: Figure, selection: Selection, width: float) -> None:
             ),
         ]
     if handles:
-        corner = (1 - _EDGE / width, 1 - 1.5 / MM_PER_IN / figure.get_figheight())
+        corner = (1 - _EDGE / plate.width_mm, 1 - 1.5 / MM_PER_IN / figure.get_figheight())
         figure.legend(
             handles=handles, loc="upper right", bbox_to_anchor=corner, ncols=3, fontsize=6,
             borderaxespad=0, borderpad=0, handlelength=1.2, handletextpad=0.4, columnspacing=0.8,
         )  # fmt: skip
 
 
-def _draw_law(figure: Figure, top: float, selection: Selection) -> None:
-    width, fit = selection.choices.width_mm, selection.fit
+def _draw_law(figure: Figure, top: float, plate: Plate) -> None:
+    width, law = plate.width_mm, plate.law
     panel = (width - 2 * _LABELLED - 2 * _EDGE) / 2
     _letter(figure, "C", 1, top - 2.5)
     alone = max(panel, min(width - _LABELLED - _EDGE, 80))
-    left = _axes(figure, (_LABELLED, top, panel if fit else alone, _LAW_HEIGHT))
-    law_panels.draw_against_current(left, selection, narrow=bool(fit) and panel < 55)
-    if fit is not None:
+    left = _axes(figure, (_LABELLED, top, panel if law else alone, _LAW_HEIGHT))
+    law_panels.draw_against_current(left, plate, narrow=bool(law) and panel < 55)
+    if law is not None:
         right = _axes(figure, (2 * _LABELLED + _EDGE + panel, top, panel, _LAW_HEIGHT))
-        law_panels.draw_exponent(right, selection.points, fit, narrow=panel < 55)
+        law_panels.draw_exponent(right, law, narrow=panel < 55)

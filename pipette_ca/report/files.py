@@ -1,95 +1,86 @@
-"""The figures and the page in a results folder.
-
-Matplotlib is imported late: that takes as long as the drawing, and other work goes on meanwhile.
-"""
+"""The figures and the page in a results folder."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pipette_ca.errors import PipetteError
 from pipette_ca.io.atomic import write_text
-from pipette_ca.processes import beside
+from pipette_ca.report.compose import compose
+from pipette_ca.report.legend import legend_text, source_data
+from pipette_ca.report.painters import Painters, add_overview
+from pipette_ca.report.selection import CHOICES_FILE, Choices, Selection, select
 from pipette_ca.results import folder, store
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.run_files import load_results, read_run, write_if_free
 from pipette_ca.results.text import to_json
 
-if TYPE_CHECKING:
-    from pipette_ca.report.selection import Selection
+Say = Callable[[str], None]
 
 
-@dataclass(frozen=True)
-class Drawn:
-    """Files by name, and what the user should know about them."""
+def start_figures(
+    out: Path, experiment: Experiment, painters: Painters, say: Say
+) -> Callable[[], None]:
+    """With the choices that ``figure`` was last given, as far as they still can be met.
 
-    files: dict[str, bytes]
-    notes: list[str]
-
-    def write(self, out: Path, experiment: Experiment, say: Callable[[str], None]) -> None:
-        for note in self.notes:
-            say(f"Note: {note}")
-        for name, data in self.files.items():
-            write_if_free(out / name, data, experiment)
-
-
-def draw_as_chosen(out: Path, experiment: Experiment) -> Drawn:
-    """With the choices that ``figure`` was last given, as far as they still can be met."""
-    from pipette_ca.report.selection import Choices, select
-
-    choices, notes = Choices.remembered(out), []
+    The function that it returns writes the files.
+    """
+    choices = Choices.remembered(out)
     try:
         selection = select(experiment, choices)
     except PipetteError as error:
-        notes.append(f"Figure 3 shows the default recordings, not the chosen ones. {error}")
+        say(f"Note: Figure 3 shows the default recordings, not the chosen ones. {error}")
         selection = select(
             experiment, Choices(width_mm=choices.width_mm, colormap=choices.colormap)
         )
-    return _draw(out, experiment, selection, notes)
+    painters.finish_overviews()
+    figure = painters.figure3(compose(selection))
+    return lambda: _write(out, experiment, selection, figure, say)
 
 
-def redraw(out: Path, say: Callable[[str], None], reset: bool = False, **given: Any) -> None:
+def redraw(out: Path, painters: Painters, say: Say, reset: bool = False, **given: Any) -> None:
     """From the results alone. ``given`` are fields of ``Choices``."""
     read_run(out)  # so that a wrong folder is refused before anything is written into it
     with folder.writing(out, say):
-        with beside(lambda: judged(load_results(out))) as loaded:
-            from pipette_ca.report.selection import CHOICES_FILE, Choices, select
-
-            choices = (Choices() if reset else Choices.remembered(out)).updated(**given)
-            experiment = loaded()
+        choices = (Choices() if reset else Choices.remembered(out)).updated(**given)
+        experiment = load_results(out)
         selection = select(experiment, choices)
         if choices != Choices.remembered(out):
             write_text(out / CHOICES_FILE, to_json(choices.to_json()))
-        _draw(out, experiment, selection, []).write(out, experiment, say)
+        _write(out, experiment, selection, painters.figure3(compose(selection)), say)
         folder.note_figures(out, "redrawn")
     if experiment.unwritten:
         raise PipetteError(" ".join(experiment.unwritten))
 
 
-def judged(experiment: Experiment) -> Experiment:
-    """With the law and its intervals worked out, so that another process needs no SciPy."""
-    experiment.law.to_json()
-    return experiment
+def _write(
+    out: Path,
+    experiment: Experiment,
+    selection: Selection,
+    figure: Callable[[], dict[str, bytes]],
+    say: Say,
+) -> None:
+    # Here, so that the painter has begun before Jinja loads.
+    from pipette_ca.report.page import report_html, with_figure
+
+    legend, numbers = legend_text(selection), source_data(selection)
+    page = report_html(
+        experiment,
+        legend,
+        lambda own: _overview(out, own.recording, say) if own.status == "ok" else None,
+    )
+    files = figure() | {"figure3_legend.txt": legend.encode(), "figure3_source_data.xlsx": numbers}
+    files["report.html"] = with_figure(page, files["figure3.png"])
+    for name in folder.FIGURES:
+        write_if_free(out / name, files[name], experiment)
 
 
-def add_overview(out: Path, recording: str) -> None:
-    """Draw it from the stored result, and store it with that."""
-    from pipette_ca.report.overview import overview_png
-
-    store.add_overview(out, recording, overview_png(store.load(out, recording)))
-
-
-def _draw(out: Path, experiment: Experiment, selection: "Selection", notes: list[str]) -> Drawn:
-    from pipette_ca.report.render import render
-
-    for result in experiment.summaries:
-        if result.status == "ok" and store.stored_overview(out, result.recording) is None:
-            try:
-                add_overview(out, result.recording)
-            except (ArithmeticError, LookupError, ValueError) as error:  # the others still count
-                notes.append(
-                    f"{result.recording}: it has no overview ({error}). Please report this."
-                )
-    files = render(experiment, selection, lambda own: store.stored_overview(out, own.recording))
-    return Drawn(files, notes)
+def _overview(out: Path, recording: str, say: Say) -> bytes | None:
+    """A result that was made without figures gets its overview now."""
+    if (png := store.stored_overview(out, recording)) is not None:
+        return png
+    try:
+        add_overview(out, recording)
+    except (ArithmeticError, LookupError, ValueError) as error:  # it must not cost the report
+        say(f"Note: {recording}: it has no overview ({error}). Please report this.")
+    return store.stored_overview(out, recording)

@@ -1,19 +1,15 @@
 """Panel C: the gaps and the bath spot's width against current, and the test of the exponent."""
 
-from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from pipette_ca.law.power_fit import PowerFit
-from pipette_ca.law.units import Point
-from pipette_ca.law.verdict import THEORY_EXPONENT
-from pipette_ca.report.selection import Selection
-from pipette_ca.report.style import BATH, DATA, FAINT, FIT, OTHER, SERIES, shortened
+from pipette_ca.report.inks import BATH, DATA, FAINT, FIT, OTHER, SERIES
+from pipette_ca.report.plate import LawLines, Plate
+from pipette_ca.report.style import shortened
 
 _MOST_NAMED_PIPETTES = 6
 # Each series' label, marker, colour and filling.
@@ -31,79 +27,48 @@ _LEGEND: dict[str, Any] = {
 }
 
 
-def draw_against_current(axes: Axes, selection: Selection, narrow: bool) -> None:
+def draw_against_current(axes: Axes, plate: Plate, narrow: bool) -> None:
     axes.set(xlabel="Current (nA)", ylabel="Distance or width (µm)")
-    means = selection.means
-    if means.empty:
-        known = any(own.current_nA is not None for own in selection.results)
-        why = "Nothing measured" if known else "No known current"
+    if not plate.means:
+        why = "Nothing measured" if plate.currents_known else "No known current"
         axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return
-    if (fit := selection.fit) is not None:
-        current, middle, low, high = fit.curve.T
+    if plate.law is not None:
+        current, middle, low, high = plate.law.curve.T
         axes.fill_between(current, low, high, color=FIT, alpha=0.25, linewidth=0)
         axes.plot(current, middle, color=FIT, label="λ = a (I − Ic)ⁿ")
     for series, (label, marker, edge, face) in _LOOKS.items():
-        own = means[means["series"] == series]
-        if len(own):
-            x, y, sd = own[["current_nA", "mean_um", "sd_um"]].to_numpy(float).T
+        if series in plate.means:
+            x, y, sd = plate.means[series].T
             axes.vlines(x, y - np.nan_to_num(sd), y + np.nan_to_num(sd), edge, linewidth=0.7)
             axes.plot(
                 x, y, marker, color=edge, mfc=face, markersize=3, mew=0.7, label=label, zorder=4
             )
-    room = 1.12 if means["current_nA"].nunique() > 1 else 2
-    tallest = (means["mean_um"] + means["sd_um"].fillna(0)).max()
-    axes.set(xlim=(0, room * means["current_nA"].max() or 1), ylim=(0, 1.45 * tallest))
+    x, y, sd = np.nan_to_num(np.vstack(list(plate.means.values()))).T
+    room = 1.12 if np.ptp(x) else 2
+    axes.set(xlim=(0, room * x.max() or 1), ylim=(0, 1.45 * (y + sd).max()))
     _numbered(axes, MaxNLocator(4 if narrow else 6, steps=[1, 2, 5, 10]))
     axes.legend(loc="upper right", fontsize=5 if narrow else 6, **_LEGEND)
 
 
-def on_log_axes(points: Sequence[Point], fit: PowerFit) -> pd.DataFrame:
-    """Each recording above its pipette's threshold, and at the mean of the pipettes' scales."""
-    mean_scale = np.exp(np.mean(np.log(list(fit.scales_um.values()))))
-    rows = [
-        (
-            own.recording,
-            own.pipette,
-            own.current_nA,
-            own.length_um,
-            abs(own.current_nA) - fit.thresholds_nA[own.pipette],
-            own.length_um * mean_scale / fit.scales_um[own.pipette],
-        )
-        for own in points
-    ]
-    columns = [
-        "recording",
-        "pipette",
-        "current_nA",
-        "spacing_um",
-        "above_threshold_nA",
-        "scaled_um",
-    ]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def draw_exponent(axes: Axes, points: Sequence[Point], fit: PowerFit, narrow: bool) -> None:
+def draw_exponent(axes: Axes, law: LawLines, narrow: bool) -> None:
     """On logarithmic axes, where the theory is a line of slope −1/2."""
-    table = on_log_axes(points, fit)
-    named = len(fit.scales_um) <= _MOST_NAMED_PIPETTES and not narrow
+    named = len(law.scaled) <= _MOST_NAMED_PIPETTES and not narrow
     looks = zip(cycle("os^Dv<>"), cycle(SERIES[:1] + SERIES[2:]))
-    for (name, own), (marker, colour) in zip(
-        table.groupby("pipette", sort=False), looks, strict=False
-    ):
+    for (name, own), (marker, colour) in zip(law.scaled.items(), looks, strict=False):
         # A legend skips a label that starts with an underscore.
         label = shortened(name, 18).replace("_", " _", name.startswith("_")) if named else None
         axes.plot(
-            own["above_threshold_nA"], own["scaled_um"], marker,
+            *own.T, marker,
             color=colour, mfc="none", markersize=3.2, mew=0.7, label=label, zorder=4,
         )  # fmt: skip
-    x, y = (table[name].to_numpy(float) for name in ("above_threshold_nA", "scaled_um"))
-    ends, n = np.array([x.min() / 1.1, x.max() * 1.1]), fit.exponent
+    x, y = np.vstack(list(law.scaled.values())).T
+    ends, n = np.array([x.min() / 1.1, x.max() * 1.1]), law.exponent
     level, shares = np.exp(np.log(y).mean()), ends / np.exp(np.log(x).mean())
     label = f"Fit, n = {n.value:.2f}" + ("\n" if narrow else " ") + f"({n.low:.2f} to {n.high:.2f})"
     axes.plot(ends, level * shares**n.value, color=FIT, label=label.replace("-", "−"))
-    theory = level * shares**THEORY_EXPONENT
+    theory = level / np.sqrt(shares)
     axes.plot(ends, theory, color=FAINT, linestyle="--", linewidth=0.8, label="Theory, n = −1/2")
     axes.set(xscale="log", yscale="log", xlabel="I − Ic (nA)", ylabel="Scaled distance (µm)")
     low, high = axes.get_ylim()

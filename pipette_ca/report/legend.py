@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipette_ca.printing import some
-from pipette_ca.report import methods, panels
-from pipette_ca.report.law_panels import on_log_axes
+from pipette_ca.printing import printable, some
+from pipette_ca.report import methods, views
 from pipette_ca.report.selection import Selection
-from pipette_ca.results.text import printable
 from pipette_ca.results.workbook import to_xlsx
 
 
@@ -85,7 +83,7 @@ def _law(selection: Selection) -> str:
 def source_data(selection: Selection) -> bytes:
     sheets = {"A": _kymographs(selection), "B": _scans(selection), "C": selection.means}
     if (fit := selection.fit) is not None:
-        sheets["C, right"] = on_log_axes(selection.points, fit)
+        sheets["C, right"] = selection.on_log_axes
         sheets["C, fit"] = pd.DataFrame(
             fit.curve, columns=["current_nA", "fit_um", "low_um", "high_um"]
         )
@@ -127,8 +125,8 @@ def _scans(selection: Selection) -> pd.DataFrame:
                 {name: own.scan[name] for name in ("calcium_uM", "saturated")}
                 if selection.calcium
                 else {
-                    "change_counts": panels.response(own),
-                    "fit_counts": panels.response(own, "fit"),
+                    "change_counts": views.response(own),
+                    "fit_counts": views.response(own, "fit"),
                 }
             )
         )

@@ -2,6 +2,7 @@
 
 import io
 from functools import cache
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,9 +11,11 @@ from PIL import Image
 
 from pipette_ca.errors import PipetteError
 from pipette_ca.imaging.line import Line
-from pipette_ca.report import panels
+from pipette_ca.report import views
+from pipette_ca.report.draw import draw_calcium, draw_kymograph, draw_scan
+from pipette_ca.report.inks import FAINT, FIT, OTHER
 from pipette_ca.report.stamps import StampingRenderer
-from pipette_ca.report.style import FAINT, FIT, OTHER, StyledFigure, axes_at, styled, text_at
+from pipette_ca.report.style import StyledFigure, axes_at, styled, text_at
 from pipette_ca.results.result import Pictures, Result
 
 _MARK = "#56B4E9"
@@ -22,7 +25,7 @@ _DPI = 130
 
 def draw_overview(result: Result) -> StyledFigure:
     with styled():
-        figure = _empty(panels.has_calcium(result))
+        figure = _empty(views.has_calcium(result))
         _fill(figure, result)
     return figure
 
@@ -30,7 +33,7 @@ def draw_overview(result: Result) -> StyledFigure:
 def overview_png(result: Result) -> bytes:
     """Making axes and ticks takes longer than drawing them, so a process keeps its own."""
     with styled():
-        figure, renderer = _kept(panels.has_calcium(result))
+        figure, renderer = _kept(views.has_calcium(result))
         for axes in figure.axes:
             for artist in (
                 *axes.lines,
@@ -103,7 +106,7 @@ def _fill(figure: StyledFigure, result: Result) -> None:
         _draw_kymograph(kymograph, result, pictures)
         _draw_fit(scan, residuals, result)
         for axes in calcium:
-            panels.draw_calcium(axes, result)
+            draw_calcium(axes, views.calcium_trace(result))
     if "simulated" in result.flags:
         text_at(figure, 0.03, 2.47, "SIMULATED", color=FIT, fontweight="bold", fontsize=6)
 
@@ -126,9 +129,9 @@ def _draw_image(axes: Axes, result: Result, pictures: Pictures) -> None:
 
 def _draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> None:
     if pictures.steps_s is None:
-        panels.draw_kymograph(axes, *panels.kymograph_image(result, pictures))
+        draw_kymograph(axes, *views.kymograph_image(result, pictures))
     else:
-        panels.draw_steps(axes, result, pictures)
+        _draw_steps(axes, result, pictures)
     half, extent = (result.frame_interval_s or 0) / 2, axes.images[0].get_extent()
     ends_s = (result.stationary_start_s or 0) - half, (result.stationary_stop_s or 0) + half
     axes.hlines(ends_s, *extent[:2], _MARK, "--", linewidth=0.9)
@@ -136,13 +139,27 @@ def _draw_kymograph(axes: Axes, result: Result, pictures: Pictures) -> None:
     axes.set_title("Kymograph and stationary window", y=1)
 
 
+def _draw_steps(axes: Axes, result: Result, pictures: Pictures) -> None:
+    """The whole file's kymograph, with a numbered bar beside each step."""
+    rows, extent = views.whole_file_image(result, pictures)
+    draw_kymograph(axes, rows, extent)
+    beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+    for number, ends in enumerate(np.asarray(pictures.steps_s), 1):
+        own = ends[0] <= (result.stationary_start_s or 0) <= ends[1]
+        gap = np.array([1, -1]) * 0.004 * extent[2]
+        axes.plot(
+            [1.02] * 2, ends + gap, color=FIT if own else "0.6", solid_capstyle="butt", **beside
+        )
+        axes.text(1.04, ends.mean(), str(number), va="center", fontsize=6, **beside)
+
+
 def _draw_fit(axes: Axes, below: Axes, result: Result) -> None:
     x, scan = result.scan["position_um"].to_numpy(), result.scan
-    panels.draw_scan(axes, result)
+    draw_scan(axes, views.scan_trace(result))
     column = next((c for c in ("fit", "free_fit") if scan[c].notna().any()), "monotone_fit")
     if column == "free_fit":
-        axes.plot(x, panels.response(result, column), color=OTHER, linewidth=0.7)
-    axes.plot(x, panels.response(result, "monotone_fit"), ":", color=FAINT, linewidth=0.8)
+        axes.plot(x, views.response(result, column), color=OTHER, linewidth=0.7)
+    axes.plot(x, views.response(result, "monotone_fit"), ":", color=FAINT, linewidth=0.8)
     name, colour = {"fit": ("Eq. 8b", FIT), "free_fit": ("Free spots", OTHER)}.get(
         column, ("", FAINT)
     )
@@ -150,10 +167,10 @@ def _draw_fit(axes: Axes, below: Axes, result: Result) -> None:
         axes.text(
             place, 1, text, color=ink, fontsize=5.5, ha="right", va="top", transform=axes.transAxes
         )
-    axes.set_title(panels.spacing_text(result), y=1)
-    axes.set_ylabel(panels.response_label(result))
+    axes.set_title(views.spacing_text(result), y=1)
+    axes.set_ylabel(views.response_label(result))
     # Results of format 1 did not keep their residuals.
-    misfit = panels.upright(result) * scan.reindex(columns=["residual_sd"]).to_numpy(float)[:, 0]
+    misfit = views.upright(result) * scan.reindex(columns=["residual_sd"]).to_numpy(float)[:, 0]
     below.axhspan(-2, 2, color="0.9", linewidth=0)
     below.plot(x, misfit, color=colour, linewidth=0.7)
     reach = 1.1 * max(3.0, np.nanmax(np.abs(misfit), initial=0))

@@ -3,15 +3,14 @@
 import hashlib
 from base64 import b64encode
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pipette_ca.flags import NEEDS_A_LOOK, meaning
 from pipette_ca.report import charts
 from pipette_ca.report.methods import methods
-from pipette_ca.report.panels import spacing_text
+from pipette_ca.report.views import spacing_text
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.result import Result, is_simulated
 
@@ -43,8 +42,11 @@ def _review(result: Result) -> str:
     return "; ".join(filter(None, [excluded, by_hand, "accepted" * result.accepted]))
 
 
-@cache
-def template() -> Template:
+def report_html(
+    experiment: Experiment, legend: str, overview: Callable[[Result], bytes | None]
+) -> bytes:
+    """It lacks Figure 3, which is still being drawn, until ``with_figure``."""
+    results, law = experiment.summaries, experiment.law
     pages = Environment(
         loader=FileSystemLoader(_HERE),
         autoescape=True,
@@ -61,17 +63,9 @@ def template() -> Template:
         meaning=meaning,
         sparkline=charts.sparkline,
     )
-    return pages.get_template("page.html")
-
-
-def report_html(
-    experiment: Experiment, legend: str, overview: Callable[[Result], bytes | None]
-) -> bytes:
-    """It lacks Figure 3, which is still being drawn, until ``with_figure``."""
-    results, law = experiment.summaries, experiment.law
     script = (_HERE / "page.js").read_text(encoding="utf-8")
     currents, sheet = charts.contact_sheet(results)
-    page = template().render(
+    page = pages.get_template("page.html").render(
         results=results,
         links={own.recording: f"r{k}" for k, own in enumerate(results, 1)},
         doubtful=experiment.needing_a_look,

@@ -1,185 +1,25 @@
-"""Panels of one recording, shared by Figure 3, the overviews and the napari plugin."""
+"""What a viewer needs to draw a result as the report does. The napari plugin uses it."""
 
-import math
-from collections.abc import Sequence
-from typing import Any
+from pipette_ca.report.draw import COLOUR_MAP, colour_scale, within_scale
+from pipette_ca.report.views import (
+    has_calcium,
+    kymograph_image,
+    maxima_marks,
+    response,
+    response_label,
+    spacing_text,
+    whole_file_image,
+)
 
-import matplotlib as mpl
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, Normalize
-from matplotlib.image import AxesImage
-
-from pipette_ca.arrays import Array, runs_of
-from pipette_ca.calcium.grynkiewicz import highest_uM
-from pipette_ca.imaging.blocks import mean_in_time
-from pipette_ca.report.style import DATA, FIT
-from pipette_ca.results.result import Pictures, Result
-from pipette_ca.results.store import evenly_timed
-
-Extent = tuple[float, float, float, float]
-
-_UNREADABLE, SATURATED = "0.85", "#00D0E0"
-_MOST_ROWS = 200
-_LEAST_SCALE = 0.3  # of the bath spot: a fainter pipette is not scaled up any further
-
-
-def colour_map(name: str = "magma", calcium: bool = False) -> Colormap:
-    plain = mpl.colormaps[name].with_extremes(bad=_UNREADABLE)
-    return plain.with_extremes(over=SATURATED) if calcium else plain
-
-
-COLOUR_MAP = colour_map()
-
-
-def upright(result: Result) -> float:
-    """The sign that makes calcium point up."""
-    return -1.0 if "dye_dims" in result.flags else 1.0
-
-
-def extent_um(result: Result) -> tuple[float, float]:
-    x, half = result.scan["position_um"], result.step_um / 2
-    return float(x.iloc[0] - half), float(x.iloc[-1] + half)
-
-
-def colour_scale(top: float = 1.0) -> Normalize:
-    return Normalize(0, top)
-
-
-def normalised(values: Array, inside: Array | slice = slice(None)) -> Array:
-    """As a share of the brightest part ``inside``, which a few noisy samples do not set."""
-
-    def top(part: Array) -> float:
-        finite = part[np.isfinite(part)]
-        return float(np.percentile(finite, 99.5)) if finite.size else 0.0
-
-    scale = max(top(values[:, inside]), _LEAST_SCALE * top(values))
-    return values / (scale if scale > 0 else 1.0)
-
-
-def past_bath(result: Result, x_um: Array | None = None) -> Array:
-    x_um = result.scan["position_um"].to_numpy() if x_um is None else x_um
-    return x_um > (result.bath_fwhm_um or -np.inf)
-
-
-def has_calcium(result: Result) -> bool:
-    return bool(result.scan["calcium_uM"].notna().any())
-
-
-def kymograph_image(
-    result: Result, pictures: Pictures, calcium: bool = False
-) -> tuple[Array, Extent]:
-    """With position across and time down, and its extent. Long recordings are binned in time.
-
-    It is the change from rest as a share of the brightest spot, or [Ca] in µM, ∞ where saturated.
-    """
-    assert pictures.kymograph is not None
-    interval, times_s = result.frame_interval_s or 1.0, pictures.times_s
-    values = upright(result) * (pictures.kymograph - pictures.resting)
-    if calcium:
-        values = np.asarray(pictures.calcium_kymograph)
-        kd_uM = result.settings["calibration.kd_uM"]["value"]
-        values = np.where(values > 0.999 * highest_uM(kd_uM), np.inf, values)
-    rows = evenly_timed(values, times_s, interval)
-    if (group := math.ceil(len(rows) / _MOST_ROWS)) > 1:
-        rows = np.array([mean_in_time(rows[k : k + group]) for k in range(0, len(rows), group)])
-    extent = (*extent_um(result), times_s[-1] + interval / 2, times_s[0] - interval / 2)
-    return rows if calcium else normalised(rows, past_bath(result)), extent
-
-
-def calcium_top_uM(kymographs: Sequence[Array]) -> float:
-    """One scale for them all, that ends on a round number."""
-    readable = [own[np.isfinite(own)] for own in kymographs]
-    top = max([float(np.percentile(own, 99)) for own in readable if own.size] + [1e-3])
-    return float(f"{top:.1g}") if f"{top:e}"[0] > "2" else float(f"{top:.2g}")
-
-
-def within_scale(rows: Array, top: float) -> Array:
-    """Only what is saturated lies above the scale."""
-    return np.where(np.isposinf(rows), 2 * top, np.clip(rows, 0, top))
-
-
-def draw_kymograph(
-    axes: Axes, rows: Array, extent: Extent, colours: Colormap = COLOUR_MAP, top: float = 1.0
-) -> AxesImage:
-    options: dict[str, Any] = {"extent": extent, "aspect": "auto", "interpolation": "none"}
-    return axes.imshow(within_scale(rows, top), colours, colour_scale(top), **options)
-
-
-def whole_file_image(result: Result, pictures: Pictures) -> tuple[Array, Extent]:
-    """As ``kymograph_image``, over all the steps of a file."""
-    assert pictures.whole_file is not None and pictures.whole_extent is not None
-    left, right, last, first = map(float, pictures.whole_extent)
-    inside = past_bath(result, np.linspace(left, right, pictures.whole_file.shape[1]))
-    return normalised(upright(result) * pictures.whole_file, inside), (left, right, last, first)
-
-
-def draw_steps(axes: Axes, result: Result, pictures: Pictures) -> None:
-    """The whole file's kymograph, with a numbered bar beside each step."""
-    rows, extent = whole_file_image(result, pictures)
-    draw_kymograph(axes, rows, extent)
-    beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
-    for number, ends in enumerate(np.asarray(pictures.steps_s), 1):
-        own = ends[0] <= (result.stationary_start_s or 0) <= ends[1]
-        gap = np.array([1, -1]) * 0.004 * extent[2]
-        axes.plot(
-            [1.02] * 2, ends + gap, color=FIT if own else "0.6", solid_capstyle="butt", **beside
-        )
-        axes.text(1.04, ends.mean(), str(number), va="center", fontsize=6, **beside)
-
-
-def response(result: Result, column: str = "fluorescence") -> Array:
-    """A column of the scan as the change from rest, upright."""
-    return upright(result) * (result.scan[column] - result.scan["resting"]).to_numpy(float)
-
-
-def response_label(result: Result) -> str:
-    quantity = "F" if "no_rest" in result.flags else "ΔF"
-    return f"{'−' * (upright(result) < 0)}{quantity} (counts)"
-
-
-def maxima_marks(result: Result, lift: float) -> tuple[Array, Array]:
-    """Where to mark the maxima of Eq. 8b: ``lift`` above its curve."""
-    if result.first_maximum_um is None or result.spacing_um is None:
-        return np.empty(0), np.empty(0)
-    maxima = result.first_maximum_um + result.spacing_um * np.arange(result.n_maxima or 0)
-    curve = np.nan_to_num(response(result, "fit"))
-    return maxima, np.interp(maxima, result.scan["position_um"], curve) + lift
-
-
-def draw_scan(axes: Axes, result: Result, colour: str = DATA) -> None:
-    """The stationary scan, with Eq. 8b's curve and maxima where it is periodic."""
-    x, y, fit = result.scan["position_um"].to_numpy(), response(result), response(result, "fit")
-    low, high = min(0.0, np.nanmin(y)), max(np.nanmax(y), 1e-9)
-    axes.plot(x, y, color=colour, linewidth=1.3, label="Scan")
-    if result.spacing_um is not None:
-        axes.plot(x, fit, color=FIT, linewidth=0.7, label="Eq. 8b")
-        marks = maxima_marks(result, 0.09 * (high - low))
-        axes.plot(*marks, "v", color=FIT, markersize=2.6, mew=0, label="Maxima of Eq. 8b")
-    axes.set(xlim=extent_um(result), ylim=(low - 0.03 * (high - low), high + 0.15 * (high - low)))
-
-
-def draw_calcium(axes: Axes, result: Result, top_uM: float | None = None) -> None:
-    """The scan in µM. Grey is unreadable, and a bar along the top is saturated."""
-    x, half = result.scan["position_um"].to_numpy(), result.step_um / 2
-    saturated = result.scan["saturated"].to_numpy(bool)
-    y = np.where(saturated, np.nan, result.scan["calcium_uM"].to_numpy(float))
-    top = 1.15 * (top_uM or np.nanmax(y, initial=1e-3))
-    axes.plot(x, y, color=DATA, linewidth=1.0)
-    for mask, bottom, colour in (
-        (np.isnan(y) & ~saturated, 0, "0.9"),
-        (saturated, 0.93, SATURATED),
-    ):
-        spans = [(x[run[0]] - half, 2 * half * len(run)) for run in runs_of(mask)]
-        axes.broken_barh(spans, (bottom * top, top), color=colour, linewidth=0)
-    axes.set(xlim=extent_um(result), ylim=(0, top))
-
-
-def spacing_text(result: Result) -> str:
-    if result.spacing_um is None or result.spacing_hi_um is None:
-        if result.mean_gap_um is None:
-            return result.pattern or result.status
-        return f"{result.pattern}, gaps {result.mean_gap_um:.2f} ± {result.gap_sd_um:.2f} µm"
-    half = result.spacing_hi_um - result.spacing_um
-    digits = int(np.clip(np.ceil(-np.log10(half)) + (f"{half:e}"[0] == "1"), 0, 5))
-    return f"λ = {result.spacing_um:.{digits}f} ± {half:.{digits}f} µm"
+__all__ = [
+    "COLOUR_MAP",
+    "colour_scale",
+    "has_calcium",
+    "kymograph_image",
+    "maxima_marks",
+    "response",
+    "response_label",
+    "spacing_text",
+    "whole_file_image",
+    "within_scale",
+]

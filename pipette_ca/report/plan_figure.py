@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from pipette_ca.report.style import DATA, FIT, save, styled
+from pipette_ca.report.inks import DATA, FIT
+from pipette_ca.report.style import save, styled
 from pipette_ca.simulate.planner import Outlook
 
 

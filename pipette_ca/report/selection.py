@@ -12,7 +12,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 
@@ -21,13 +20,12 @@ from pipette_ca.errors import PipetteError
 from pipette_ca.law.power_fit import PowerFit
 from pipette_ca.law.record import Law
 from pipette_ca.law.units import Point
-from pipette_ca.report import panels
+from pipette_ca.report import views
+from pipette_ca.report.plate import MOST_ROWS, TWO_COLUMNS_MM, Extent
 from pipette_ca.results.experiment import Experiment
 from pipette_ca.results.result import Result, is_simulated
 
 CHOICES_FILE = "figure3_choices.json"
-#: Recordings in a column of panels. A figure of two journal columns holds two such.
-MOST_ROWS, TWO_COLUMNS_MM = 6, 150
 _UNITS, _WIDTHS_MM = ("fluorescence", "calcium"), (80, 400)
 
 
@@ -49,9 +47,8 @@ class Choices:
                 f"--width-mm is {self.width_mm}. Give {_WIDTHS_MM[0]} to {_WIDTHS_MM[1]}; "
                 "journals mostly ask for 89 or 183."
             )
-        if self.colormap not in mpl.colormaps:
-            close = get_close_matches(self.colormap, list(mpl.colormaps)) or ["viridis", "gray"]
-            raise PipetteError(f"--colormap {self.colormap} is not known. Try {', '.join(close)}.")
+        if self.colormap != Choices.colormap:
+            _check_colormap(self.colormap)
 
     def updated(self, **given: Any) -> "Choices":
         given = {key: value for key, value in given.items() if value is not None}
@@ -79,6 +76,14 @@ class Choices:
         return asdict(self)
 
 
+def _check_colormap(name: str) -> None:
+    from matplotlib import colormaps  # slow to load, and so not for the default
+
+    if name not in colormaps:
+        close = get_close_matches(name, list(colormaps)) or ["viridis", "gray"]
+        raise PipetteError(f"--colormap {name} is not known. Try {', '.join(close)}.")
+
+
 @dataclass(frozen=True, eq=False)
 class Selection:
     """The figure, its legend and its source data are all made from this."""
@@ -98,9 +103,9 @@ class Selection:
         return is_simulated(self.results)
 
     @cached_property
-    def kymographs(self) -> list[tuple[Array, panels.Extent]]:
+    def kymographs(self) -> list[tuple[Array, Extent]]:
         pairs = ((own, own.pictures) for own in self.shown)
-        return [panels.kymograph_image(own, its, self.calcium) for own, its in pairs if its]
+        return [views.kymograph_image(own, its, self.calcium) for own, its in pairs if its]
 
     @property
     def fit(self) -> PowerFit | None:
@@ -126,6 +131,33 @@ class Selection:
                 groups["bath spot", abs(own.current_nA)].append((own.bath_fwhm_um, 0, 1))
         rows = [(*key, *_pooled(own), len(own)) for key, own in sorted(groups.items())]
         columns = ["series", "current_nA", "mean_um", "sd_um", "n", "n_recordings"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def on_log_axes(self) -> pd.DataFrame:
+        """Each recording above its pipette's threshold, and at the mean of the pipettes' scales."""
+        fit = self.fit
+        assert fit is not None
+        mean_scale = np.exp(np.mean(np.log(list(fit.scales_um.values()))))
+        rows = [
+            (
+                own.recording,
+                own.pipette,
+                own.current_nA,
+                own.length_um,
+                abs(own.current_nA) - fit.thresholds_nA[own.pipette],
+                own.length_um * mean_scale / fit.scales_um[own.pipette],
+            )
+            for own in self.points
+        ]
+        columns = [
+            "recording",
+            "pipette",
+            "current_nA",
+            "spacing_um",
+            "above_threshold_nA",
+            "scaled_um",
+        ]
         return pd.DataFrame(rows, columns=columns)
 
 
@@ -157,7 +189,7 @@ def examples(results: Sequence[Result], choices: Choices) -> list[Result]:
         by_pipette = defaultdict(list, {choices.pipette: by_pipette[choices.pipette]})
     groups = list(by_pipette.values())
     if choices.units == "calcium":
-        groups = [kept for own in groups if (kept := list(filter(panels.has_calcium, own)))]
+        groups = [kept for own in groups if (kept := list(filter(views.has_calcium, own)))]
         if not groups:
             raise PipetteError(
                 "--units calcium: these recordings have no [Ca]. Give fmin and fmax under "

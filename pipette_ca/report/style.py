@@ -18,14 +18,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from pipette_ca.io.atomic import write_bytes
-from pipette_ca.results.text import printable
+from pipette_ca.printing import printable
 
 #: Two journal columns.
 WIDTH_IN = 7.2
 MM_PER_IN = 25.4
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-DATA, FIT, BATH, OTHER, FAINT = "0.1", "#D55E00", "#0072B2", "#009E73", "0.55"
-SERIES = (DATA, FIT, BATH, OTHER, "#CC79A7", "#E69F00", "#56B4E9")
 
 _RC: Any = {
     # Arial or Helvetica, as journals ask, or else the first look-alike. DejaVu fills any gaps.
@@ -83,6 +80,15 @@ def styled() -> Iterator[None]:
 class StyledFigure(Figure):
     """Keeps the look when the user saves it later, and shows in Jupyter without pyplot."""
 
+    _spare_axes: list[Axes]
+
+    @classmethod
+    def with_spare_axes(cls, count: int) -> "StyledFigure":
+        """Making axes takes longer than filling them, and can be done before there is data."""
+        figure = cls()
+        figure._spare_axes = [Axes(figure, (0, 0, 1, 1)) for _ in range(count)]
+        return figure
+
     def savefig(self, fname: Any, **options: Any) -> None:
         with styled():
             super().savefig(fname, **options)
@@ -126,9 +132,10 @@ def save(figure: Figure, stem: Path, suffixes: Sequence[str] = (".png", ".pdf", 
 def axes_at(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Axes placed in inches from the figure's top-left corner."""
     across, down = figure.get_size_inches()
-    axes = figure.add_axes(
-        (left / across, 1 - (top + height) / down, width / across, height / down)
-    )
+    place = (left / across, 1 - (top + height) / down, width / across, height / down)
+    spare = getattr(figure, "_spare_axes", None)
+    axes = figure.add_axes(spare.pop() if spare else Axes(figure, place))
+    axes.set_position(place)
     axes.set_title("", y=1)  # with its place given, nothing is measured at each drawing
     return axes
 

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pipette_ca.io.atomic import write_text
-from pipette_ca.report.style import SERIES, WIDTH_IN, axes_at, save, styled, text_at
+from pipette_ca.report.inks import SERIES
+from pipette_ca.report.style import WIDTH_IN, axes_at, save, styled, text_at
 from pipette_ca.report.theory_curves import FIGURES, Sheet
 from pipette_ca.results.text import to_csv
 

@@ -124,12 +124,13 @@ class Experiment(Printed, Mapping[str, Result]):
         A and B show one ``pipette`` at these ``currents`` in nA, in the ``units`` "fluorescence"
         or "calcium". By default that is the pipette with the most currents, at 183 mm, in magma.
         """
+        from pipette_ca.report.compose import compose
         from pipette_ca.report.figure3 import draw_figure3
         from pipette_ca.report.selection import Choices, select
 
         given = {"pipette": pipette, "currents": currents, "units": units}
         choices = Choices().updated(**given, width_mm=width_mm, colormap=colormap)
-        return draw_figure3(select(self, choices))
+        return draw_figure3(compose(select(self, choices)))
 
     def _stacked(self, name: str, columns: Sequence[str]) -> pd.DataFrame:
         rows = [

@@ -9,13 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipette_ca.printing import printable
+
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def printable(text: str) -> str:
-    """``text`` without the undecodable bytes that a file name can hold."""
-    return text.encode("utf-8", "replace").decode("utf-8")
 
 
 def _cell(value: Any) -> Any:

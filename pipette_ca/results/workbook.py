@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipette_ca.results.text import printable
+from pipette_ca.printing import printable
 
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN, _RELATION = (

@@ -8,7 +8,7 @@ from pipette_ca.arrays import Array
 from pipette_ca.imaging.line import Line
 from pipette_ca.io.stack import Stack
 from pipette_ca.recording import Recording
-from pipette_ca.report import panels
+from pipette_ca.report import views
 from pipette_ca.response.change import Response
 from pipette_ca.results.result import Result
 from pipette_ca.scan.kymograph import kymograph
@@ -42,7 +42,7 @@ class Analysis:
     def quick_scan(self, line: Array, width_px: float) -> tuple[Array, Array]:
         """Positions and response along a line that is still moving, from the images at hand."""
         scan = kymograph(self.response.change, Line.drawn(line).points, width_px)
-        return scan.position_px * self._step_um, panels.upright(self.result) * scan.values[0]
+        return scan.position_px * self._step_um, views.upright(self.result) * scan.values[0]
 
     def quick_fit(self, x_um: Array, change: Array) -> tuple[Array, float] | None:
         """Eq. 8b's curve and spacing on a quick scan, to show until the whole analysis is done."""
@@ -59,10 +59,10 @@ class Analysis:
         """Unsharpened, as ``panels.kymograph_image`` gives the finished one."""
         raw = kymograph(self.recording.stack, line, width_px)
         rest = kymograph(self.response.active - self.response.change, line, width_px)
-        change = panels.upright(self.result) * (raw.values - rest.values)
+        change = views.upright(self.result) * (raw.values - rest.values)
         extent = 0.0, raw.position_px[-1] * self._step_um + 1e-3, self.times_s[-1] + 1e-3, 0.0
-        inside = panels.past_bath(self.result, raw.position_px * self._step_um)
-        return panels.normalised(change[:: 1 + len(change) // _MOST_PREVIEW_FRAMES], inside), extent
+        inside = views.past_bath(self.result, raw.position_px * self._step_um)
+        return views.normalised(change[:: 1 + len(change) // _MOST_PREVIEW_FRAMES], inside), extent
 
     def sharpened(self) -> Stack:
         from pipette_ca.results.stacks import sharpened

@@ -1,0 +1,66 @@
+"""From the selected results to what Figure 3 shows of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.report import views
+from pipette_ca.report.plate import Example, Extent, LawLines, Plate
+from pipette_ca.report.selection import Selection
+from pipette_ca.results.result import Result
+
+
+def compose(selection: Selection) -> Plate:
+    shown, calcium, kymographs = selection.shown, selection.calcium, selection.kymographs
+    return Plate(
+        width_mm=selection.choices.width_mm,
+        colormap=selection.choices.colormap,
+        simulated=selection.simulated,
+        calcium=calcium,
+        examples=[_example(*own, calcium) for own in zip(shown, kymographs, strict=True)],
+        range_um=_common_range(shown) if shown else (0, 1),
+        top=views.calcium_top_uM([rows for rows, _ in kymographs]) if calcium else 1.0,
+        quantity=views.response_label(shown[0]) if shown and not calcium else "[Ca] (µM)",
+        means={
+            series: own[["current_nA", "mean_um", "sd_um"]].to_numpy(float)
+            for series, own in selection.means.groupby("series")
+        },
+        currents_known=any(own.current_nA is not None for own in selection.results),
+        law=_law_lines(selection),
+    )
+
+
+def _example(result: Result, kymograph: tuple[Array, Extent], calcium: bool) -> Example:
+    assert result.pictures is not None and result.pictures.inset is not None
+    inset = views.upright(result) * result.pictures.inset
+    half = len(inset) * (result.pixel_size_um or 1) / 2
+    return Example(
+        recording=result.recording,
+        current_nA=result.current_nA,
+        measure=views.spacing_text(result).removeprefix(f"{result.pattern}, "),
+        kymograph=kymograph,
+        image=(
+            views.normalised(inset, views.past_bath(result)),
+            (*views.extent_um(result), half, -half),
+        ),
+        trace=views.calcium_trace(result) if calcium else views.scan_trace(result),
+    )
+
+
+def _common_range(shown: Sequence[Result]) -> tuple[float, float]:
+    """One range of positions, so that spacings compare by eye."""
+    lefts, rights = np.transpose([views.extent_um(result) for result in shown])
+    needed = [r.spots["position_um"].max() + (r.spacing_um or 1) / 2 for r in shown if len(r.spots)]
+    left = lefts.max() if lefts.max() < 0 else lefts.min()
+    return float(left), float(max([rights.min(), *needed]))
+
+
+def _law_lines(selection: Selection) -> LawLines | None:
+    if (fit := selection.fit) is None:
+        return None
+    scaled = {
+        name: own[["above_threshold_nA", "scaled_um"]].to_numpy(float)
+        for name, own in selection.on_log_axes.groupby("pipette", sort=False)
+    }
+    return LawLines(fit.curve, fit.exponent, scaled)

@@ -1,0 +1,64 @@
+"""Kymographs and scans on axes, for Figure 3, the overviews and the napari plugin alike."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.image import AxesImage
+
+from pipette_ca.arrays import Array, runs_of
+from pipette_ca.report.inks import DATA, FIT
+from pipette_ca.report.plate import Extent, Trace
+
+_UNREADABLE, SATURATED = "0.85", "#00D0E0"
+
+
+def colour_map(name: str = "magma", calcium: bool = False) -> Colormap:
+    plain = mpl.colormaps[name].with_extremes(bad=_UNREADABLE)
+    return plain.with_extremes(over=SATURATED) if calcium else plain
+
+
+COLOUR_MAP = colour_map()
+
+
+def colour_scale(top: float = 1.0) -> Normalize:
+    return Normalize(0, top)
+
+
+def within_scale(rows: Array, top: float) -> Array:
+    """Only what is saturated lies above the scale."""
+    return np.where(np.isposinf(rows), 2 * top, np.clip(rows, 0, top))
+
+
+def draw_kymograph(
+    axes: Axes, rows: Array, extent: Extent, colours: Colormap = COLOUR_MAP, top: float = 1.0
+) -> AxesImage:
+    options: dict[str, Any] = {"extent": extent, "aspect": "auto", "interpolation": "none"}
+    return axes.imshow(within_scale(rows, top), colours, colour_scale(top), **options)
+
+
+def draw_scan(axes: Axes, trace: Trace) -> None:
+    """With Eq. 8b's curve and maxima where it is periodic."""
+    low, high = min(0.0, np.nanmin(trace.y)), max(np.nanmax(trace.y), 1e-9)
+    axes.plot(trace.x_um, trace.y, color=DATA, linewidth=1.3, label="Scan")
+    if trace.fit is not None and trace.maxima is not None:
+        axes.plot(trace.x_um, trace.fit, color=FIT, linewidth=0.7, label="Eq. 8b")
+        x, y = trace.maxima[0], trace.maxima[1] + 0.09 * (high - low)
+        axes.plot(x, y, "v", color=FIT, markersize=2.6, mew=0, label="Maxima of Eq. 8b")
+    axes.set(xlim=trace.extent_um, ylim=(low - 0.03 * (high - low), high + 0.15 * (high - low)))
+
+
+def draw_calcium(axes: Axes, trace: Trace) -> None:
+    """Grey is unreadable, and a bar along the top is saturated."""
+    x, saturated = trace.x_um, np.asarray(trace.saturated)
+    top, half = 1.15 * np.nanmax(trace.y, initial=1e-3), x[0] - trace.extent_um[0]
+    axes.plot(x, trace.y, color=DATA, linewidth=1.0)
+    for mask, bottom, colour in (
+        (np.isnan(trace.y) & ~saturated, 0, "0.9"),
+        (saturated, 0.93, SATURATED),
+    ):
+        if spans := [(x[run[0]] - half, 2 * half * len(run)) for run in runs_of(mask)]:
+            axes.broken_barh(spans, (bottom * top, top), color=colour, linewidth=0)
+    axes.set(xlim=trace.extent_um, ylim=(0, top))

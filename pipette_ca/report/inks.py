@@ -1,0 +1,4 @@
+"""Okabe and Ito's colours, which stay apart for colour-blind readers."""
+
+DATA, FIT, BATH, OTHER, FAINT = "0.1", "#D55E00", "#0072B2", "#009E73", "0.55"
+SERIES = (DATA, FIT, BATH, OTHER, "#CC79A7", "#E69F00", "#56B4E9")

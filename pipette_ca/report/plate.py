@@ -1,0 +1,68 @@
+"""All that Figure 3 shows, as plain numbers and words.
+
+Drawing from these needs nothing but Matplotlib, which can so load in another process while the
+results do.
+"""
+
+from dataclasses import dataclass
+
+from pipette_ca.arrays import Array
+from pipette_ca.estimate import Estimate
+
+#: Recordings in a column of panels. A figure of two journal columns holds two such.
+MOST_ROWS, TWO_COLUMNS_MM = 6, 150
+
+#: Left, right, bottom and top of an image.
+Extent = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A stationary scan, as the change from rest or in µM."""
+
+    x_um: Array
+    y: Array
+    extent_um: tuple[float, float]
+    #: Eq. 8b's curve, and the (x, y) of its maxima, if the scan is periodic.
+    fit: Array | None = None
+    maxima: tuple[Array, Array] | None = None
+    #: Of a scan in µM.
+    saturated: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One recording in panels A and B."""
+
+    recording: str
+    current_nA: float | None
+    measure: str
+    kymograph: tuple[Array, Extent]
+    image: tuple[Array, Extent]
+    trace: Trace
+
+
+@dataclass(frozen=True, eq=False)
+class LawLines:
+    #: Columns: current, then the law and its 95 % band.
+    curve: Array
+    exponent: Estimate
+    #: For each pipette, columns: current above its threshold, and length at the mean scale.
+    scaled: dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plate:
+    width_mm: float
+    colormap: str
+    simulated: bool
+    calcium: bool
+    examples: list[Example]
+    #: What the examples share: their positions, the top of their colour scale, their scans' label.
+    range_um: tuple[float, float]
+    top: float
+    quantity: str
+    #: For each series of panel C, columns: current, mean and SD.
+    means: dict[str, Array]
+    currents_known: bool
+    law: LawLines | None

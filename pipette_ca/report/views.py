@@ -1,0 +1,125 @@
+"""A result as the numbers that its plots show."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipette_ca.arrays import Array
+from pipette_ca.calcium.grynkiewicz import highest_uM
+from pipette_ca.imaging.blocks import mean_in_time
+from pipette_ca.report.plate import Extent, Trace
+from pipette_ca.results.result import Pictures, Result
+from pipette_ca.results.store import evenly_timed
+
+_MOST_ROWS = 200
+_LEAST_SCALE = 0.3  # of the bath spot: a fainter pipette is not scaled up any further
+
+
+def upright(result: Result) -> float:
+    """The sign that makes calcium point up."""
+    return -1.0 if "dye_dims" in result.flags else 1.0
+
+
+def extent_um(result: Result) -> tuple[float, float]:
+    x, half = result.scan["position_um"], result.step_um / 2
+    return float(x.iloc[0] - half), float(x.iloc[-1] + half)
+
+
+def normalised(values: Array, inside: Array | slice = slice(None)) -> Array:
+    """As a share of the brightest part ``inside``, which a few noisy samples do not set."""
+
+    def top(part: Array) -> float:
+        finite = part[np.isfinite(part)]
+        return float(np.percentile(finite, 99.5)) if finite.size else 0.0
+
+    scale = max(top(values[:, inside]), _LEAST_SCALE * top(values))
+    return values / (scale if scale > 0 else 1.0)
+
+
+def past_bath(result: Result, x_um: Array | None = None) -> Array:
+    x_um = result.scan["position_um"].to_numpy() if x_um is None else x_um
+    return x_um > (result.bath_fwhm_um or -np.inf)
+
+
+def has_calcium(result: Result) -> bool:
+    return bool(result.scan["calcium_uM"].notna().any())
+
+
+def kymograph_image(
+    result: Result, pictures: Pictures, calcium: bool = False
+) -> tuple[Array, Extent]:
+    """With position across and time down, and its extent. Long recordings are binned in time.
+
+    It is the change from rest as a share of the brightest spot, or [Ca] in µM, ∞ where saturated.
+    """
+    assert pictures.kymograph is not None
+    interval, times_s = result.frame_interval_s or 1.0, pictures.times_s
+    values = upright(result) * (pictures.kymograph - pictures.resting)
+    if calcium:
+        values = np.asarray(pictures.calcium_kymograph)
+        kd_uM = result.settings["calibration.kd_uM"]["value"]
+        values = np.where(values > 0.999 * highest_uM(kd_uM), np.inf, values)
+    rows = evenly_timed(values, times_s, interval)
+    if (group := math.ceil(len(rows) / _MOST_ROWS)) > 1:
+        rows = np.array([mean_in_time(rows[k : k + group]) for k in range(0, len(rows), group)])
+    extent = (*extent_um(result), times_s[-1] + interval / 2, times_s[0] - interval / 2)
+    return rows if calcium else normalised(rows, past_bath(result)), extent
+
+
+def calcium_top_uM(kymographs: Sequence[Array]) -> float:
+    """One scale for them all, that ends on a round number."""
+    readable = [own[np.isfinite(own)] for own in kymographs]
+    top = max([float(np.percentile(own, 99)) for own in readable if own.size] + [1e-3])
+    return float(f"{top:.1g}") if f"{top:e}"[0] > "2" else float(f"{top:.2g}")
+
+
+def whole_file_image(result: Result, pictures: Pictures) -> tuple[Array, Extent]:
+    """As ``kymograph_image``, over all the steps of a file."""
+    assert pictures.whole_file is not None and pictures.whole_extent is not None
+    left, right, last, first = map(float, pictures.whole_extent)
+    inside = past_bath(result, np.linspace(left, right, pictures.whole_file.shape[1]))
+    return normalised(upright(result) * pictures.whole_file, inside), (left, right, last, first)
+
+
+def response(result: Result, column: str = "fluorescence") -> Array:
+    """A column of the scan as the change from rest, upright."""
+    return upright(result) * (result.scan[column] - result.scan["resting"]).to_numpy(float)
+
+
+def response_label(result: Result) -> str:
+    quantity = "F" if "no_rest" in result.flags else "ΔF"
+    return f"{'−' * (upright(result) < 0)}{quantity} (counts)"
+
+
+def maxima_marks(result: Result, lift: float) -> tuple[Array, Array]:
+    """Where to mark the maxima of Eq. 8b: ``lift`` above its curve."""
+    if result.first_maximum_um is None or result.spacing_um is None:
+        return np.empty(0), np.empty(0)
+    maxima = result.first_maximum_um + result.spacing_um * np.arange(result.n_maxima or 0)
+    curve = np.nan_to_num(response(result, "fit"))
+    return maxima, np.interp(maxima, result.scan["position_um"], curve) + lift
+
+
+def scan_trace(result: Result) -> Trace:
+    trace = Trace(result.scan["position_um"].to_numpy(), response(result), extent_um(result))
+    if result.spacing_um is None:
+        return trace
+    return replace(trace, fit=response(result, "fit"), maxima=maxima_marks(result, 0))
+
+
+def calcium_trace(result: Result) -> Trace:
+    saturated = result.scan["saturated"].to_numpy(bool)
+    y = np.where(saturated, np.nan, result.scan["calcium_uM"].to_numpy(float))
+    return Trace(result.scan["position_um"].to_numpy(), y, extent_um(result), saturated=saturated)
+
+
+def spacing_text(result: Result) -> str:
+    if result.spacing_um is None or result.spacing_hi_um is None:
+        if result.mean_gap_um is None:
+            return result.pattern or result.status
+        return f"{result.pattern}, gaps {result.mean_gap_um:.2f} ± {result.gap_sd_um:.2f} µm"
+    half = result.spacing_hi_um - result.spacing_um
+    digits = int(np.clip(np.ceil(-np.log10(half)) + (f"{half:e}"[0] == "1"), 0, 5))
+    return f"λ = {result.spacing_um:.{digits}f} ± {half:.{digits}f} µm"
