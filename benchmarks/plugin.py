@@ -12,6 +12,7 @@ from pathlib import Path
 
 import napari
 import numpy as np
+from qtpy.QtCore import QEventLoop
 from qtpy.QtWidgets import QApplication
 from usual import write_usual
 
@@ -23,8 +24,7 @@ MOVES = 15
 def until(done: Callable[[], object]) -> float:
     """Run the event loop until ``done``, and give the time."""
     while not done():
-        QApplication.processEvents()
-        time.sleep(0.001)
+        QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
     return time.perf_counter()
 
 
@@ -34,18 +34,17 @@ def measure(path: Path) -> None:
     widget = viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")[1]
     widget.open(path)
     until(lambda: widget.analysis and not widget.fitting.busy)
-    # For each drawing of the plots: when it ended, and 1 with the first fit in it or 2 with the
-    # last.
+    # Each time that the plots reach the screen: when, and 1 with the first fit or 2 with the last.
     drawn: list[tuple[float, int]] = []
-    widget.plots.mpl_connect(
-        "draw_event",
-        lambda _: drawn.append(
-            (
-                time.perf_counter(),
-                sum(len(own.get_xdata()) > 0 for own in (widget.plots.fit, widget.plots.maxima)),
-            )
-        ),
-    )
+    plots, paint = widget.plots, widget.plots.paintEvent
+
+    def painted(event: object) -> None:
+        paint(event)
+        fitted = sum(len(own.get_xdata()) > 0 for own in (plots.fit, plots.maxima))
+        drawn.append((time.perf_counter(), fitted))
+
+    plots.paintEvent = painted
+    widget.plots.draw()
     line, rng = viewer.layers["axis"].data[0], np.random.default_rng(0)
     scans, firsts, fits, anew = [], [], [], []
     for _ in range(MOVES):

@@ -56,7 +56,7 @@ def _options(
 
 def _tune_this_process() -> None:
     # Importing makes a million objects that all stay, and nothing needs freeing at the end.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     # The linear algebra is serial, and idle threads of OpenBLAS would spin on the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

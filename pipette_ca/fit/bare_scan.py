@@ -52,6 +52,7 @@ class ScanFit(Printed):
 
 
 @serial_linear_algebra()
+@serial_linear_algebra()
 def fit_scan(
     position_um: ArrayLike,
     values: ArrayLike,

@@ -133,14 +133,14 @@ def _surprise(model: RowModel, p: Values) -> float:
 
 def _set_free(model: RowModel, p: Values) -> Spots:
     """Let each fitted spot move and stretch on its own, above the row's pedestal."""
-    row, (envelope, cells) = model.row(p), model.parts(p)
+    row, envelope, windows = model.row(p), model.shape(p).envelope, model.shape(p).windows
     half = np.linspace(0, 0.5, 257)
     theta = model.spot_shape(p, half)
     peak = (theta - theta[-1]) / (1 - theta[-1])
     width = 2 * float(np.interp(-0.5, -peak, half))
-    pedestal = cells.sum(axis=1) * envelope
-    longer = model.parts(p | {"start": p["start"] + 0.01, "end": p["end"] + 0.01})[1]
-    ends = (longer - cells)[:, [0, -1]]
+    pedestal = windows.sum(axis=1) * envelope
+    longer = model.shape(p | {"start": p["start"] + 0.01, "end": p["end"] + 0.01}).windows
+    ends = (longer - windows)[:, [0, -1]]
     return place_spots(
         model.profile,
         row.positions_um,

@@ -1,4 +1,4 @@
-"""Eq. 8b's row as the camera sees it: envelope · ends · θ · (a factor for each spot) + baseline."""
+"""The least-squares problem of Eq. 8b's row: its shape · (a factor for each spot) + baseline."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,9 +6,9 @@ from functools import cached_property
 
 import lmfit
 import numpy as np
-from scipy import special
 
 from pipette_ca.arrays import Array
+from pipette_ca.fit.row_shape import WIDEST_BLUR, RowShape
 from pipette_ca.fit.search import Row
 from pipette_ca.scan.profile import Profile
 from pipette_ca.theory.optics import harmonics
@@ -28,10 +28,6 @@ PRIORS = {
 NAMES = ("stretch", "shift", *PRIORS)
 _CENTRES, _SDS = np.transpose(list(PRIORS.values()))
 _LIMITS = np.array([0.5, np.inf, 7, 9, 9, np.inf, np.inf, np.inf, np.inf])
-_WIDEST_BLUR = 0.6  # spacings: it leaves under 0.1 % of the ripple
-_ENVELOPE_REACH = 1.7  # half lengths of the row, beyond which the envelope stays level
-_STEP = 1e-6
-_MOST_KNOWN = 4
 
 Values = dict[str, float]
 
@@ -57,8 +53,8 @@ class RowModel:
     scatter: float
     #: The priors count as noise-sized errors would, however large the misfit.
     misfit: float = 1.0
-    #: The spots at the last few values, for this model and those with another scatter or misfit.
-    _known: dict[bytes, Array] = field(default_factory=dict)
+    #: The last shape, which the models with another scatter or misfit share.
+    _last: dict[bytes, RowShape] = field(default_factory=dict)
 
     def row(self, p: Values) -> Row:
         stretch, shift = _bounded(p)[:2]
@@ -74,16 +70,18 @@ class RowModel:
         blur = math.hypot(
             self.profile.blur_um / self.row(p).spacing_um, math.exp(min(p["log_blur"], 9))
         )
-        terms = harmonics(self.kappa(p), min(blur, _WIDEST_BLUR))
+        terms = harmonics(self.kappa(p), min(blur, WIDEST_BLUR))
         return np.cos(2 * np.pi * np.outer(periods, np.arange(len(terms)))) @ terms / terms.sum()
 
-    def parts(self, p: Values) -> tuple[Array, Array]:
-        """The envelope, and a soft window for each spot. The windows add up to 1 within the row."""
-        envelope, cells, _ = self._parts(_bounded(p)[None])
-        return envelope[0], cells[0]
+    def shape(self, p: Values) -> RowShape:
+        values = _bounded(p)
+        if (key := values.tobytes()) not in self._last:
+            self._last.clear()
+            self._last[key] = RowShape(self.profile.x_um, self.profile.blur_um, self.start, values)
+        return self._last[key]
 
     def columns(self, p: Values) -> Array:
-        spots = self._spots(_bounded(p)[None])[0]
+        spots = self._seen(self.shape(p).spots)
         return np.column_stack([spots, spots.sum(axis=1), self.baseline])
 
     def solve(self, p: Values) -> Solved:
@@ -97,12 +95,9 @@ class RowModel:
 
     def jacobian(self, p: Values, solved: Solved) -> Array:
         """The curve's slopes at fixed weights, less what the weights would take up."""
-        count, values = self.start.count, np.array([p[name] for name in NAMES])
-        stepped = np.clip(
-            values + _STEP * np.eye(len(NAMES) + 1, len(NAMES), -1), -_LIMITS, _LIMITS
-        )
-        curves = self._spots(stepped) @ (solved.weights[:count] + solved.weights[count])
-        slopes = self.profile.whiten((curves[1:] - curves[0]).T / _STEP)
+        count, free = self.start.count, np.abs(_bounded(p)) < _LIMITS
+        slopes = self.shape(p).slopes(solved.weights[:count] + solved.weights[count])
+        slopes = self.profile.whiten(self._seen(slopes * free))
         slopes = np.vstack([slopes, np.zeros((count, len(NAMES)))])
         taken_up = solved.design @ np.linalg.solve(solved.normal, solved.design.T @ slopes)
         priors = math.sqrt(self.misfit) * np.eye(len(PRIORS), len(NAMES), 2) / _SDS[:, None]
@@ -144,41 +139,8 @@ class RowModel:
     def _target(self) -> Array:
         return np.r_[self.profile.whiten(self.profile.y), np.zeros(self.start.count)]
 
-    def _spots(self, values: Array) -> Array:
-        """(sets, samples, spots) for several sets of ``values`` at once."""
-        if (key := values.tobytes()) not in self._known:
-            if len(self._known) > _MOST_KNOWN:
-                self._known.clear()
-            envelope, cells, theta = self._parts(values)
-            spots, spread = cells * (envelope * theta)[..., None], self.profile.spread
-            self._known[key] = spots if spread is None else spread @ spots
-        return self._known[key]
-
-    def _parts(self, values: Array) -> tuple[Array, Array, Array]:
-        stretch, shift, log_kappa, log_blur, log_edge, start, end, slope, bow = values.T[..., None]
-        x, count, places = self.profile.x_um, self.start.count, self.start.positions_um
-        spacing, half = self.start.spacing_um * np.exp(stretch), np.ptp(places) / 2
-        periods = (x - places.mean() - shift * self.start.spacing_um) / spacing + (count - 1) / 2
-        optics = (self.profile.blur_um / spacing) ** 2
-
-        u = np.clip((x - places.mean()) / half, -_ENVELOPE_REACH, _ENVELOPE_REACH)
-        envelope = np.exp(np.clip(slope * u + bow * (u**2 - 0.5), -9, 9))
-
-        edges = np.tile(np.arange(count + 1) - 0.5, (len(values), 1))
-        edges[:, :1], edges[:, -1:] = -start, count - 1 + end
-        soft = np.sqrt(optics + np.exp(2 * log_edge))
-        cells = -np.diff(special.ndtr((periods[..., None] - edges[:, None]) / soft[..., None]))
-
-        # The optics blur the envelope too, which to first order only displaces θ by σ²·(ln E)′.
-        rise = (slope + 2 * bow * u) * (np.abs(u) < _ENVELOPE_REACH) * spacing / half
-        phase = 2 * np.pi * np.clip(periods + optics * rise, -0.5, count - 0.5)
-        blur = np.minimum(optics + np.exp(2 * log_blur), _WIDEST_BLUR**2)
-        kappa = np.exp(log_kappa)
-        n = np.arange(len(harmonics(float(kappa.max()), math.sqrt(blur.min()))))
-        rho = kappa / (1 + kappa + np.sqrt(1 + 2 * kappa))
-        terms = (2 - (n == 0)) * rho**n * np.exp(-2 * np.pi**2 * blur * n**2)
-        theta = (np.cos(phase[..., None] * n) @ terms[..., None])[..., 0]
-        return envelope, cells, theta / terms.sum(axis=1, keepdims=True)
+    def _seen(self, curves: Array) -> Array:
+        return curves if self.profile.spread is None else self.profile.spread @ curves
 
 
 def _bounded(p: Values) -> Array:

@@ -90,7 +90,7 @@ def _empty(with_calcium: bool) -> StyledFigure:
 @cache
 def _kept(with_calcium: bool) -> tuple[StyledFigure, StampingRenderer]:
     figure = _empty(with_calcium)
-    return figure, StampingRenderer(*figure.bbox.size.round(), _DPI)
+    return figure, StampingRenderer(round(figure.bbox.width), round(figure.bbox.height), _DPI)
 
 
 def _fill(figure: StyledFigure, result: Result) -> None:

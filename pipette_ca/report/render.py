@@ -20,6 +20,8 @@ def get_ready() -> None:
 
 def render_figure3(plate: Plate) -> dict[str, bytes]:
     figure = draw_figure3(plate, _blanks.pop() if _blanks else None)
-    with beside(lambda: rendered(figure, ".pdf")) as pdf:
-        png, svg = rendered(figure, ".png"), rendered(figure, ".svg")
-        return {"figure3.png": png, "figure3.pdf": pdf(), "figure3.svg": svg}
+    with (
+        beside(lambda: rendered(figure, ".pdf")) as pdf,
+        beside(lambda: rendered(figure, ".svg")) as svg,
+    ):
+        return {"figure3.png": rendered(figure, ".png"), "figure3.pdf": pdf(), "figure3.svg": svg()}

@@ -68,9 +68,8 @@ def find_candidates(coarse: Coarse, dye_response: str, allowed: Array | None) ->
     variance = movie.var(axis=0)
     noise = _noise(coarse.movie, variance)
     liveliness = variance / noise**2 * (1 if allowed is None else allowed)
-    y, x = np.unravel_index(
-        np.argsort(-liveliness, axis=None, kind="stable")[:_LIVELIEST_BLOCKS], noise.shape
-    )
+    count = min(_LIVELIEST_BLOCKS, np.count_nonzero(liveliness))
+    y, x = np.unravel_index(np.argsort(-liveliness, axis=None, kind="stable")[:count], noise.shape)
     found: list[Candidate] = []
     # First for what lasts, which motes do not hide, and only then for what is brief.
     for length in (len(movie) // _BRIEFEST_SHARE, 1):

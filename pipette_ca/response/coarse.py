@@ -47,7 +47,7 @@ def coarse_look(stack: Stack, pixel_size_um: float) -> Coarse:
     size = stack.shape[1:]
     side = max(round(_BLOCK_UM / pixel_size_um), math.ceil(max(size) / _MOST_BLOCKS_ACROSS))
     side = max(1, min(side, min(size) // 4))
-    movie = np.array(
+    movie: Array = np.array(
         [
             sum(_summed(chunk, side) for _, chunk in stack.chunks(start, stop))
             / np.float32(stop - start)

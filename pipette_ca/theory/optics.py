@@ -20,7 +20,8 @@ def harmonics(kappa: float, blur_periods: float = 0.0) -> Array:
     """
     root = math.sqrt(1 + 2 * kappa)
     rho = kappa / (1 + kappa + root)
-    n = np.arange(_MOST_HARMONICS)
+    # The blur leaves nothing of a harmonic whose period is under its σ.
+    n = np.arange(3 + int(1 / max(blur_periods, 1 / (_MOST_HARMONICS - 3))))
     terms = rho**n * np.exp(-0.5 * (2 * math.pi * n * blur_periods) ** 2)
     terms = terms[: max(2, np.count_nonzero(terms >= _SMALLEST_HARMONIC * terms[1]))]
     terms[1:] *= 2

@@ -85,9 +85,10 @@ class Plots(FigureCanvasQTAgg):
         self.span.set_visible(False)
         self.above.set_ylim(1, 0)
         self.show_scan(np.array([0, 10.0]), np.full(2, np.nan))
+        self.draw_idle()
 
     def show_scan(self, x_um: Array, y: Array) -> None:
-        """A scan without a fit: the last one's would not be its own."""
+        """A scan without a fit: the last one's would not be its own. It is not yet drawn."""
         self.scan.set_data(x_um, y)
         self.fit.set_data([], [])
         self.maxima.set_data([], [])
@@ -96,10 +97,12 @@ class Plots(FigureCanvasQTAgg):
         low, high = finite.min(initial=0), finite.max(initial=1)
         self.below.set(xlim=(x_um[0], max(x_um[-1], x_um[0] + 1e-3)))
         self.below.set(ylim=(low - 0.04 * (high - low), high + 0.18 * (high - low)))
-        self.draw_idle()
 
     def show_fit(self, y: Array) -> None:
+        """Over the scan as it is drawn, which spares drawing all else again."""
         self.fit.set_data(self.scan.get_xdata(), y)
+        self.below.draw_artist(self.fit)
+        self.repaint()
 
     def show_kymograph(self, rows: Array, extent: tuple[float, float, float, float]) -> None:
         limits = self.below.get_xlim()
