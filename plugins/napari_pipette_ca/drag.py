@@ -73,7 +73,6 @@ class Drag(QObject):
                 self._scan = analysis.quick_scan(line, width)
                 panel.plots.show_scan(*self._scan)
             panel.plots.draw()  # now, before the workers compete for the interpreter
-            panel.plots.repaint()
             QTimer.singleShot(0, lambda: self._follow_in_time(analysis, line, width))
 
     def _follow_in_time(self, analysis: Analysis, line: Array, width: int) -> None:

@@ -102,7 +102,7 @@ class Plots(FigureCanvasQTAgg):
         """Over the scan as it is drawn, which spares drawing all else again."""
         self.fit.set_data(self.scan.get_xdata(), y)
         self.below.draw_artist(self.fit)
-        self.repaint()
+        self.update()
 
     def show_kymograph(self, rows: Array, extent: tuple[float, float, float, float]) -> None:
         limits = self.below.get_xlim()
