@@ -13,8 +13,9 @@ from pipette_ca.batch import task
 
 
 @contextmanager
-def started(folder, out, *flags):
-    arguments = ["-m", "pipette_ca", "analyze", folder, "-o", out, "--no-figures", *flags]
+def started(folder, out, *flags, figures=False):
+    arguments = ["-m", "pipette_ca", "analyze", folder, "-o", out, *flags]
+    arguments += ["--no-figures"] * (not figures)
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     # A shell's background job ignores Ctrl-C, and its children would inherit that.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

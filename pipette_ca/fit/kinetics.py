@@ -9,7 +9,9 @@ from scipy import ndimage
 from pipette_ca.arrays import Array, robust_sd
 from pipette_ca.fit.pattern import Pattern
 from pipette_ca.response.pipette import Pipette
+from pipette_ca.response.steady import Steady
 from pipette_ca.response.timing import Timing
+from pipette_ca.scan.stationary import Scan
 
 #: A spot has settled once it stays this close to its stationary brightness, or within the noise.
 _SETTLED_SHARE = 0.1
@@ -41,10 +43,8 @@ class Course:
     kinetics: Kinetics
 
 
-def follow_spots(
-    kymograph: Array, x_um: Array, pipette: Pipette, pattern: Pattern, timing: Timing, window: range
-) -> list[Course]:
-    """``kymograph`` is (T, samples at ``x_um``), unsharpened and with bleaching undone."""
+def follow_spots(steady: Steady, scan: Scan, pipette: Pipette, pattern: Pattern) -> list[Course]:
+    kymograph, timing = steady.kymograph(scan.sampler), steady.timing
     change = kymograph - kymograph[timing.rest].mean(axis=0) if timing.rest else kymograph
     places = {}
     if pipette.bath is not None:
@@ -55,8 +55,10 @@ def follow_spots(
         places |= dict(enumerate(there, 1))
     courses = []
     for number, (position, width) in places.items():
-        trace = _trace(change, x_um, position, width)
-        courses.append(Course(number, position, trace, _follow(trace, timing, window)))
+        trace = _trace(change, scan.position_um, position, width)
+        courses.append(
+            Course(number, position, trace, _follow(trace, timing, steady.window.frames))
+        )
     return courses
 
 

@@ -47,7 +47,7 @@ def overview_png(result: Result) -> bytes:
         _fill(figure, result)
         renderer.clear()
         figure.draw(renderer)
-        picture = Image.fromarray(np.asarray(renderer.buffer_rgba()))
+        picture = Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")
     file = io.BytesIO()
     picture.quantize(256, Image.Quantize.FASTOCTREE).save(file, "png", compress_level=4)
     return file.getvalue()

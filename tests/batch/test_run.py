@@ -63,6 +63,23 @@ def test_a_dead_worker_costs_nothing_and_workers_change_no_number(day, tmp_path)
     assert tables(tmp_path) == day[1]
 
 
+def test_pictures_are_the_same_whoever_draws_them_and_a_dead_painter_costs_none(day, tmp_path):
+    def pictures(out):
+        files = [*out.glob("figure3*"), *out.rglob("overview.png"), out / "report.html"]
+        return {file.relative_to(out): file.read_bytes() for file in files}
+
+    for name, jobs in (("alone", 1), ("painted", 2), ("killed", 2)):
+        with started(day[0], tmp_path / name, "--jobs", jobs, figures=True) as process:
+            if name == "killed":
+                until(lambda: list(tmp_path.glob("killed/recordings/*/overview.png")))
+                min(spawned(process), key=lambda own: own.create_time()).kill()
+            process.communicate()
+        assert process.returncode == 0
+    alone = pictures(tmp_path / "alone")
+    assert len(alone) == 12
+    assert pictures(tmp_path / "painted") == pictures(tmp_path / "killed") == alone
+
+
 def test_a_recording_that_kills_its_worker_fails_alone(day, monkeypatch):
     monkeypatch.setattr(workers, "perform", deadly)
     outcomes = filter(None, workers.locally(discover([day[0]], None, {}).jobs[:3], "files", 2))

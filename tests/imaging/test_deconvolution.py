@@ -7,6 +7,7 @@ from skimage.restoration import richardson_lucy
 
 from pipette_ca import PipetteError, deconvolve
 from pipette_ca.imaging import psf
+from pipette_ca.imaging.deconvolution import Deconvolution
 from pipette_ca.settings.model import Optics
 
 
@@ -124,13 +125,19 @@ def test_a_bead_gives_its_width_despite_bias_noise_and_a_hot_pixel():
         psf.measured_psf(image[35:, :], "bead.tif")
 
 
-@pytest.mark.parametrize("shape", [(3, 3), (5, 9), (13, 13), (17, 7), (31, 31)])
-def test_a_symmetric_psf_gives_what_plain_convolutions_give(shape):
+@pytest.mark.parametrize("mirrored", [(), (0,), (1,), (0, 1)])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 35), (3, 3), (5, 9), (13, 13), (17, 7), (31, 31)])
+def test_any_psf_gives_what_plain_convolutions_give(shape, mirrored):
     rng = np.random.default_rng(0)
     psf = rng.random(shape)
-    psf = (psf + psf[::-1]) + (psf + psf[::-1])[:, ::-1]
+    for axis in mirrored:
+        psf = psf + np.flip(psf, axis)
     psf, frame = psf / psf.sum(), rng.poisson(100, (37, 150))
     plain = np.ones(frame.shape)
     for _ in range(5):
         plain *= ndimage.correlate(frame / ndimage.convolve(plain, psf), psf)
     np.testing.assert_allclose(deconvolve(frame, psf, 5), plain, rtol=1e-4)
+    # With every pixel in its region, the layout for bands must give the same.
+    frames, sharp = np.array([frame, 2 * frame]), np.empty((2, *frame.shape), np.float32)
+    Deconvolution(psf, frame.shape, 5, np.ones(frame.shape, bool))(frames, sharp)
+    np.testing.assert_allclose(sharp, [plain, 2 * plain], rtol=1e-4)

@@ -1,4 +1,5 @@
 import csv
+import io
 import re
 import shutil
 from dataclasses import replace
@@ -11,11 +12,13 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.text import Text
+from PIL import Image
 from playwright.sync_api import sync_playwright
 from scenes import ROW, analyse, save, spaced
+from scipy import ndimage
 from support import ROOT, missing
 
-from pipette_ca import Experiment, analyze_folder
+from pipette_ca import Experiment, analyze_folder, load_results
 from pipette_ca.report.style import styled
 
 MARKUP, FORMULA = "<b>x$^$.tif", "=1+1.tif"
@@ -77,6 +80,24 @@ def test_names_stay_text_in_the_figure_and_in_a_spreadsheet(out):
         rows = list(csv.reader((out / name).read_text(encoding="utf-8").splitlines()))
         assert f"'{FORMULA}" in [row[0] for row in rows]
         assert not any(cell.startswith("=") for row in rows for cell in row)
+
+
+def test_the_png_is_what_matplotlib_saves_and_knows_its_size_on_paper(out, tmp_path):
+    load_results(out).figure3().savefig(tmp_path / "own.png", dpi=300)
+    with Image.open(out / "figure3.png") as ours, Image.open(tmp_path / "own.png") as theirs:
+        np.testing.assert_array_equal(ours, theirs)
+        assert ours.width / ours.info["dpi"][0] * 25.4 == pytest.approx(183, abs=0.1)
+
+
+def test_a_stamped_overview_looks_as_the_plot_does(out):
+    plot = load_results(out)[MARKUP].plot().png()
+    with (
+        Image.open(out / "recordings" / MARKUP / "overview.png") as ours,
+        Image.open(io.BytesIO(plot)) as theirs,
+    ):
+        stamped, drawn = (np.array(own.convert("L"), float) for own in (ours, theirs))
+    # Stamps keep to whole pixels. Three pixels out of place, they differ by 25.
+    assert np.abs(ndimage.gaussian_filter(stamped - drawn, 4)).max() < 15
 
 
 def test_the_pdf_keeps_its_text_editable(out):

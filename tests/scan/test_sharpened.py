@@ -16,8 +16,11 @@ from pipette_ca.simulate.camera import record
 
 
 @pytest.mark.parametrize("psf", ["gaussian", "airy"])
-def test_cropping_to_the_band_changes_nothing(psf):
-    scene = replace(ROW, shape=(5, 150, 260), tip_px=(30, 40), angle_deg=15, on_s=None)
+@pytest.mark.parametrize(
+    ("tip_px", "angle_deg", "count"), [((30, 40), 15, 5), ((20, 4), 0, 17), ((200, 20), 135, 70)]
+)
+def test_cropping_to_the_band_changes_nothing(psf, tip_px, angle_deg, count):
+    scene = replace(ROW, shape=(count, 150, 260), tip_px=tip_px, angle_deg=angle_deg, on_s=None)
     stack, blur = record(scene, 0), model_psf(Optics(psf=psf), 0.16)
     line, corners = Line.through(scene.line_px(32)), Line.through([(0, 0), (259, 149)])
     whole = clean_frames(
@@ -26,4 +29,4 @@ def test_cropping_to_the_band_changes_nothing(psf):
     sharpen = Sharpener(blur, 20, 15.0)
     expected = kymograph(sharpen(np.concatenate(list(whole.chunks()))), line.points, 6)
     cropped = sharpened_band(whole, Band(line, 6), expected.position_px, sharpen)
-    np.testing.assert_allclose(cropped, expected, atol=1e-3 * np.max(expected))
+    np.testing.assert_allclose(cropped, expected, atol=1e-3 * np.nanmax(expected))

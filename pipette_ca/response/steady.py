@@ -1,0 +1,52 @@
+"""From one current's frames to its stationary image."""
+
+from dataclasses import dataclass
+
+from pipette_ca.arrays import Array
+from pipette_ca.imaging.bleaching import Bleaching, measure_bleaching
+from pipette_ca.imaging.crossings import leave_out_crossings, without_crossings
+from pipette_ca.imaging.drift import correct_drift
+from pipette_ca.imaging.frames import Frames
+from pipette_ca.imaging.means import Means, average_frames
+from pipette_ca.imaging.offset import correct_jump
+from pipette_ca.imaging.sampling import Sampler
+from pipette_ca.response.axis import landmark_of
+from pipette_ca.response.footage import Footage
+from pipette_ca.response.timing import Timing, time_course
+from pipette_ca.response.window import Window, stationary_window
+
+
+@dataclass(frozen=True, eq=False)
+class Steady:
+    #: Aligned to the window; and the same without what crosses the pipette.
+    frames: Frames
+    clear: Frames
+    means: Means
+    timing: Timing
+    window: Window
+    bleaching: Bleaching
+
+    def kymograph(self, sampler: Sampler) -> Array:
+        """Unsharpened, with crossings bridged and bleaching undone."""
+        return self.bleaching.undone(
+            without_crossings(self.frames.sampled(sampler), self.timing.on)
+        )
+
+
+def steady_image(
+    footage: Footage, change: Array, px_per_um: float, window_s: tuple[float, float] | None
+) -> Steady:
+    """``change`` is the rough response in the whole frame. ``window_s`` is the user's choice."""
+    axis, timing = footage.axis, footage.timing
+    landmark = landmark_of(axis, change, px_per_um)
+    frames = correct_drift(footage.frames, timing.on, landmark, px_per_um)
+    frames = correct_jump(frames, axis, timing.on, timing.rest)
+    course = time_course(frames, axis, timing)
+    window = stationary_window(course, timing, window_s, frames.stack.name)
+    bleaching = footage.bleaching or measure_bleaching(course, timing.times_s, window.frames)
+    frames = frames.aligned_to(window.frames)
+    clear = leave_out_crossings(frames, window.frames, timing.rest, px_per_um)
+    means = average_frames(clear, window.frames, timing.rest)
+    return Steady(
+        frames=frames, clear=clear, means=means, timing=timing, window=window, bleaching=bleaching
+    )
