@@ -39,28 +39,23 @@ MEASURE = (
 )
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak resident MB of pipette-ca, into a new folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "out.tif" if arguments[0] == "deconvolve" else "out")
+        line = [sys.executable, "-m", "pipette_ca", *map(str, arguments), "-o", str(out)]
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
-
-
-def command(*arguments: object, repeats: int = 3) -> tuple[float, float]:
-    """Median seconds and peak resident MB of pipette-ca, each time into a new folder."""
-    runs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as folder:
-            out = Path(folder, "out.tif" if arguments[0] == "deconvolve" else "out")
-            line = [sys.executable, "-m", "pipette_ca", *map(str, arguments), "-o", str(out)]
-            start = time.perf_counter()
-            peak_kb = subprocess.check_output([sys.executable, "-S", "-c", MEASURE, *line])
-            runs.append((time.perf_counter() - start, int(peak_kb) * 1024 / 1e6))
-            if arguments[0] == "analyze":
-                assert (pd.read_csv(out / "recordings.csv")["pattern"] == "periodic").all()
-    return statistics.median(s for s, _ in runs), max(mb for _, mb in runs)
+        peak_kb = subprocess.check_output([sys.executable, "-S", "-c", MEASURE, *line])
+        taken = time.perf_counter() - start
+        if arguments[0] == "analyze":
+            assert (pd.read_csv(out / "recordings.csv")["pattern"] == "periodic").all()
+    return taken, int(peak_kb) * 1024 / 1e6
 
 
 def row(*cells: str) -> None:
@@ -76,29 +71,44 @@ def deconvolution_rows(frames: np.ndarray) -> None:
     }
     for name, psf in kernels.items():
         deconvolve(frames[:2], psf)
-        ours = seconds(lambda psf=psf: deconvolve(frames, psf, 20)) / len(frames)
         frame, single = frames[0].astype(np.float32), psf.astype(np.float32)
-        theirs = seconds(lambda f=frame, p=single: richardson_lucy(f, p, 20, clip=False), 5)
+        own = partial(deconvolve, frames, psf, 20)
+        other = partial(richardson_lucy, frame, single, 20, clip=False)
+        ours, theirs = np.median(
+            [(seconds(own) / len(frames), seconds(other)) for _ in range(9)], 0
+        )
         work = f"`deconvolve`, a frame, {len(psf)} × {len(psf)} {name} PSF"
         row(work, f"{1e3 * ours:.1f} ms", f"{1e3 * theirs:.0f} ms", f"{theirs / ours:.1f} ×")
 
 
-def script(path: Path) -> None:
+def script(path: Path, frames: range) -> None:
     psf, line = peer.gaussian_psf(0.15 / PIXEL_SIZE_UM), usual_scene(0).line_px(18)
-    for frame in tifffile.imread(path):
+    for frame in tifffile.imread(path, key=frames):
         peer.sharpened_scan(frame.astype(np.float32), psf.astype(np.float32), line)
+
+
+def batch_rows(paths: list[Path]) -> None:
+    """The script takes a fifth of a recording between our runs, so both meet the same machine."""
+    theirs, times = 0.0, {"analyze": [], "analyze --no-figures": []}
+    for first in range(0, 300, 60):
+        theirs += seconds(partial(script, paths[0], range(first, first + 60)))
+        for words, own in times.items():
+            own.append(command(*words.split(), paths[0].parent)[0] / len(paths))
+    for words, own in times.items():
+        ours, work = statistics.median(own), f"`{words}`, each of {len(paths)} recordings"
+        row(work, f"{ours:.2f} s", f"{theirs:.0f} s, the script", f"{theirs / ours:.0f} ×")
 
 
 def default_command_rows(other: Path) -> None:
     """Both analyse the other checkout's sample data, which both can read."""
     times: dict[tuple[str, Path], list[float]] = {}
-    for _, checkout in product(range(3), (ROOT, other)):
+    for _, checkout in product(range(9), (ROOT, other)):
         compileall.compile_dir(checkout / "pipette_ca", quiet=1)
         with tempfile.TemporaryDirectory() as out:
             for words in (["analyze", str(other / "sample_data"), "-o"], ["figure"]):
                 line = [sys.executable, "-m", "pipette_ca", *words, out]
                 work = partial(subprocess.run, line, cwd=checkout, check=True, capture_output=True)
-                times.setdefault((words[0], checkout), []).append(seconds(work, 1))
+                times.setdefault((words[0], checkout), []).append(seconds(work))
     for name, work_done in (("analyze", "`analyze sample_data`"), ("figure", "`figure`")):
         ours, theirs = (statistics.median(times[name, own]) for own in (ROOT, other))
         row(
@@ -115,20 +125,16 @@ def measure(data: Path, other: Path | None) -> None:
         list(pool.map(write_usual, paths, range(8)))
     long = write_repeated(data / "long" / "long.tif", paths[0], 10)
     os.sync()
+    compileall.compile_dir(ROOT / "pipette_ca", quiet=1)
+    bytes(30_000_000)  # the peers get the quicker allocation that the command gives itself
     row("Work", "pipette-ca", "Beside", "Ratio")
     row(*["---"] * 4)
-    theirs = seconds(lambda: script(paths[0]), 1)
-    for flags in ([], ["--no-figures"]):
-        ours = command("analyze", data / "day", *flags)[0] / len(paths)
-        work = f"`{' '.join(['analyze', *flags])}`, each of 8 recordings"
-        row(work, f"{ours:.2f} s", f"{theirs:.0f} s, the script", f"{theirs / ours:.0f} ×")
+    batch_rows(paths)
     if other is not None:
         default_command_rows(other.absolute())
     deconvolution_rows(tifffile.imread(paths[0], key=range(100, 132)))
     for name, what in (("analyze", "3,000 frames in 10 steps"), ("deconvolve", "3,000 frames")):
-        (short_s, short_mb), (long_s, long_mb) = (
-            command(name, own, repeats=1) for own in (paths[0], long)
-        )
+        (short_s, short_mb), (long_s, long_mb) = (command(name, own) for own in (paths[0], long))
         row(
             f"`{name}`, {what}",
             f"{long_s:.1f} s, {long_mb:.0f} MB",

@@ -130,6 +130,7 @@ def _serve(
     threading.Thread(target=listen, name=_LISTENER, daemon=True).start()
     limit_threads(threads)
     gc.freeze()  # or each collection would copy the pages that are shared with the parent
+    gc.set_threshold(100_000)  # imports make many objects, and little garbage
     try:
         if first is not None:
             outbox.send(first())

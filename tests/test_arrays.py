@@ -36,6 +36,6 @@ def test_sums_of_counts_never_overflow(top, count):
 @pytest.mark.parametrize(("ours", "theirs"), [("edge", "nearest"), ("symmetric", "reflect")])
 @pytest.mark.parametrize("size", [5, 7, 10])
 def test_the_local_median_is_scipys(size, ours, theirs):
-    image = np.random.default_rng(size).random((12, 17))
+    image = np.random.default_rng(size).random((120, 170))
     expected = ndimage.median_filter(image, size, mode=theirs)
     np.testing.assert_array_equal(local_median(image, size, ours), expected)

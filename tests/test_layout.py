@@ -2,6 +2,7 @@
 
 import ast
 import re
+import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
@@ -82,6 +83,22 @@ def test_the_plugin_goes_through_the_front_doors():
     assert {
         name for path in PLUGIN for name in imports(path) if name.startswith("pipette_ca")
     } <= doors
+
+
+@pytest.mark.parametrize(
+    ("work", "unwanted"),
+    [
+        ("from pipette_ca.report import painters, render; render.get_ready()", "pandas scipy"),
+        (
+            "from pipette_ca.report.files import *; "
+            "compose(select(load_results('tests/stored/results_2'), Choices()))",
+            "matplotlib lmfit scipy.optimize scipy.ndimage",
+        ),
+    ],
+)
+def test_the_two_halves_of_figure_load_only_their_own_libraries(work, unwanted):
+    code = f"{work}; import sys; print(*set({unwanted.split()}) & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).split() == []
 
 
 def test_each_folder_of_tests_mirrors_one_of_the_package():

@@ -56,9 +56,8 @@ def follow_spots(steady: Steady, scan: Scan, pipette: Pipette, pattern: Pattern)
     courses = []
     for number, (position, width) in places.items():
         trace = _trace(change, scan.position_um, position, width)
-        courses.append(
-            Course(number, position, trace, _follow(trace, timing, steady.window.frames))
-        )
+        kinetics = _follow(trace, timing, steady.window.frames)
+        courses.append(Course(number, position, trace, kinetics))
     return courses
 
 

@@ -28,9 +28,8 @@ def fit_monotone(profile: Profile, gamma: float) -> Array:
     normal = white.mT @ white
     # Columns can be alike, or empty.
     ridge = np.eye(3) * (1e-12 * normal + 1e-30 * normal.max())
-    weights = np.linalg.solve(normal * kept * kept.mT + ridge, (y @ white)[..., None] * kept)[
-        ..., 0
-    ]
+    normal, pull = normal * kept * kept.mT + ridge, (y @ white)[..., None] * kept
+    weights = np.linalg.solve(normal, pull)[..., 0]
     weights[..., 1:] = weights[..., 1:].clip(0)
     misfit = np.sum((y - (white @ weights[..., None])[..., 0]) ** 2, axis=-1)
     way, best = np.unravel_index(misfit.argmin(), misfit.shape)

@@ -57,12 +57,13 @@ class RowShape:
         return self.windows * (self.envelope * self._theta)[:, None]
 
     def slopes(self, heights: Array) -> Array:
-        """(samples, values): the derivatives of ``spots @ heights``."""
+        """(samples, values): the derivatives of ``spots @ heights``.
+
+        Each ``by_x`` is the derivative by x, from which the chain rule gives those by the values.
+        """
         n, terms, u, optics = self._n, self._terms, self._u, self._optics
-        unwindowed, unmodulated = (
-            self.envelope * self._theta,
-            self.envelope * (self.windows @ heights),
-        )
+        unwindowed = self.envelope * self._theta
+        unmodulated = self.envelope * (self.windows @ heights)
         by_level = unmodulated * self._theta * self._level_free
 
         variance = optics + self._edge

@@ -90,10 +90,8 @@ def contrast_sd(profile: Profile, spacing_um: float) -> tuple[Array, Array]:
     parts = math.ceil(12 / spacing)
     half = math.ceil(_REACH * spacing + (parts > 1))
     shifts = np.arange(parts) / parts
-    filtered = map(
-        profile.filtered, _kernels(np.arange(-half, half + 1) - shifts[:, None], spacing)
-    )
-    z = np.column_stack([value / sd for value, sd in filtered])
+    kernels = _kernels(np.arange(-half, half + 1) - shifts[:, None], spacing)
+    z = np.column_stack([value / sd for value, sd in map(profile.filtered, kernels)])
     return (profile.x_um[:, None] + shifts * profile.step_um).ravel(), z.ravel()
 
 

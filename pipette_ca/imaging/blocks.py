@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pipette_ca.arrays import Array, median, sum_type
 
+_MOST_WINDOW_VALUES = 1_000_000
 _BROAD_BLOCK_UM, _BROAD_BLOCKS = 1.8, 7  # together far wider than a bath spot
 
 
@@ -17,9 +18,8 @@ def block_sums(images: Array, side: int) -> Array:
     rows, columns = (size // side for size in images.shape[-2:])
     cut = images[..., : rows * side, : columns * side]
     strips = cut.reshape(*cut.shape[:-2], rows, side, -1).sum(axis=-2, dtype=sum_type(cut, side))
-    return strips.reshape(*strips.shape[:-1], columns, side).astype(
-        np.float32, copy=False
-    ) @ np.ones(side, np.float32)
+    strips = strips.astype(np.float32, copy=False).reshape(*strips.shape[:-1], columns, side)
+    return strips @ np.ones(side, np.float32)
 
 
 def to_pixels(blocks: Array, side: int, shape: tuple[int, ...]) -> Array:
@@ -40,9 +40,13 @@ def median_in_time(movie: Array) -> Array:
 
 
 def local_median(image: Array, size: int, edge: Literal["edge", "symmetric"] = "edge") -> Array:
-    """As SciPy's median filter, which for a small image is several times as slow."""
+    """As SciPy's median filter, which is several times as slow."""
     windows = sliding_window_view(np.pad(image, (size // 2, (size - 1) // 2), edge), (size, size))
-    return np.partition(windows.reshape(*image.shape, -1), size**2 // 2)[..., size**2 // 2]
+    parts = np.array_split(windows, min(len(image), 1 + windows.size // _MOST_WINDOW_VALUES))
+    rank = size**2 // 2
+    return np.vstack(
+        [np.partition(own.reshape(*own.shape[:2], -1), rank)[..., rank].copy() for own in parts]
+    )
 
 
 def running_median(series: Array, length: int) -> Array:
@@ -67,11 +71,7 @@ def broad_part(image: Array, px_per_um: float) -> Array:
     """What changes only over many µm: shading, a plume of dye, the glow of the shank."""
     side = max(1, min(round(_BROAD_BLOCK_UM * px_per_um), min(image.shape) // 2))
     blocks = local_median(block_sums(image, side) / side**2, _BROAD_BLOCKS)
-    down, across = (_ramps(n, m, side) for n, m in zip(image.shape, blocks.shape, strict=True))
-    return down @ blocks @ across.T
-
-
-def _ramps(pixels: int, blocks: int, side: int) -> Array:
-    """(pixels, blocks): each block's share in a pixel, to run smoothly from one to the next."""
-    steps = np.eye(blocks, dtype=np.float32)[np.minimum(np.arange(pixels) // side, blocks - 1)]
-    return scipy.ndimage.uniform_filter1d(steps, side, axis=0, mode="nearest")
+    for axis, pixels in enumerate(image.shape):
+        steps = blocks.take(np.arange(pixels) // side, axis, mode="clip")
+        blocks = scipy.ndimage.uniform_filter1d(steps, side, axis, mode="nearest")
+    return blocks

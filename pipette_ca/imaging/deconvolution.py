@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 from pipette_ca.arrays import Array
 from pipette_ca.errors import PipetteError
-from pipette_ca.imaging.kernels import Direct, Factors
+from pipette_ca.imaging.kernels import Direct, Factors, nearest_of
 from pipette_ca.io.stack import Stack, as_stack
 from pipette_ca.threads import thread_count
 
@@ -40,7 +40,7 @@ def deconvolve(frames: Stack | ArrayLike, psf: ArrayLike, iterations: int = 20) 
 
 
 class Deconvolution:
-    """``deconvolve`` for chunk after chunk of one ``shape``. Pixels off a ``region`` are void."""
+    """``deconvolve`` for chunk after chunk of one ``shape``. Only a ``region``'s pixels count."""
 
     def __init__(
         self, psf: ArrayLike, shape: tuple[int, ...], iterations: int, region: Array | None = None
@@ -95,8 +95,7 @@ def _usable(frames: Array) -> Array:
         if bad.all():
             frame[:] = 0
         elif bad.any():
-            near = ndimage.distance_transform_edt(bad, return_distances=False, return_indices=True)
-            frame[:] = frame[tuple(near)]
+            frame[:] = frame[nearest_of(~bad)]
     return np.maximum(counts, 0, out=counts)
 
 

@@ -155,10 +155,8 @@ class Frames(Finding):
     def sampler_of(self, band: Band) -> Sampler:
         """From a width before the band's start, so that the whole bath spot is in."""
         if band not in self._samplers:
-            line, distance = (
-                band.line.moved(-self.origin),
-                np.arange(-band.width_px, band.line.length),
-            )
+            line = band.line.moved(-self.origin)
+            distance = np.arange(-band.width_px, line.length)
             self._samplers[band] = band_sampler(line, distance, band.width_px, self.shape)
         return self._samplers[band]
 

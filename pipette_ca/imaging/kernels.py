@@ -77,6 +77,7 @@ class Direct:
     ) -> None:
         self.depth = 1 if region is None else LANES
         (height, width), (top, half) = shape, np.array(kernel.shape) // 2
+        # Each row starts on a vector, and has whole vectors to spare at either end.
         left = _whole_vectors(half * self.depth) // self.depth
         self._padded = height + 2 * top, _whole_vectors(width * self.depth) // self.depth + 2 * left
         self._inside = slice(top, top + height), slice(left, left + width)
@@ -105,6 +106,13 @@ class Direct:
         return sharpen
 
 
+def nearest_of(region: Array) -> tuple[Array, ...]:
+    """For each pixel, the row and column of the nearest one in ``region``."""
+    return tuple(
+        ndimage.distance_transform_edt(~region, return_distances=False, return_indices=True)
+    )
+
+
 def _whole_vectors(count: int) -> int:
     return -(-int(count) // LANES) * LANES
 
@@ -118,17 +126,11 @@ def _plan(inside: Array, around: Array, region: Array | None) -> tuple[Array, Ar
     if region is None:
         runs, stand_ins, read = inside[:, [0, -1]], inside, np.True_
     else:
-        region = np.logical_and(
-            np.maximum.accumulate(region, axis=1),
-            np.maximum.accumulate(region[:, ::-1], axis=1)[:, ::-1],
-        )
-        runs = np.array(
-            [row[own][[0, -1]] for row, own in zip(inside, region, strict=True) if own.any()]
-        )
-        nearest = ndimage.distance_transform_edt(
-            ~region, return_distances=False, return_indices=True
-        )
-        stand_ins = inside[tuple(nearest)]
+        from_left, from_right = (np.maximum.accumulate(own, 1) for own in (region, region[:, ::-1]))
+        region = from_left & from_right[:, ::-1]  # without gaps within a row
+        rows = zip(inside, region, strict=True)
+        runs = np.array([row[own][[0, -1]] for row, own in rows if own.any()])
+        stand_ins = inside[nearest_of(region)]
         read = ndimage.maximum_filter(np.pad(region, pads), [2 * pad + 1 for pad, _ in pads])
     stand_ins = np.pad(stand_ins, pads, "symmetric")
     copied = read & (stand_ins != around)

@@ -86,9 +86,8 @@ class Routine:
 
     def __init__(self, count: int) -> None:
         self._module = ir.Module()
-        function = ir.Function(
-            self._module, ir.FunctionType(ir.VoidType(), [_WHOLE] * count), "run"
-        )
+        kind = ir.FunctionType(ir.VoidType(), [_WHOLE] * count)
+        function = ir.Function(self._module, kind, "run")
         self._builder = ir.IRBuilder(function.append_basic_block())
         self.arguments = [Value(self._builder, own) for own in function.args]
 

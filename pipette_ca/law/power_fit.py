@@ -170,11 +170,8 @@ def fit_power(points: Sequence[Point], with_threshold: bool) -> PowerFit | None:
         return fit
     gained = Surface.of(units, own.surface.weight, "common").least - own.surface.least
     ratio = max(0.0, gained) / (fit.free - own.free) / own.noise
-    return (
-        own
-        if scipy.special.fdtrc(fit.free - own.free, own.free, ratio) < _OWN_THRESHOLDS_CHANCE
-        else fit
-    )
+    chance = scipy.special.fdtrc(fit.free - own.free, own.free, ratio)
+    return own if chance < _OWN_THRESHOLDS_CHANCE else fit
 
 
 def fit_units(units: Units, thresholds: Thresholds) -> PowerFit | None:

@@ -12,6 +12,7 @@ from pipette_ca.report.painters import Painters, add_overview
 from pipette_ca.report.selection import CHOICES_FILE, Choices, Selection, select
 from pipette_ca.results import folder, store
 from pipette_ca.results.experiment import Experiment
+from pipette_ca.results.result import Result
 from pipette_ca.results.run_files import load_results, read_run, write_if_free
 from pipette_ca.results.text import to_json
 
@@ -64,20 +65,17 @@ def _write(
     from pipette_ca.report.page import report_html, with_figure
 
     legend, numbers = legend_text(selection), source_data(selection)
-    page = report_html(
-        experiment,
-        legend,
-        lambda own: _overview(out, own.recording, say) if own.status == "ok" else None,
-    )
+    page = report_html(experiment, legend, lambda result: _overview(out, result, say))
     files = figure() | {"figure3_legend.txt": legend.encode(), "figure3_source_data.xlsx": numbers}
     files["report.html"] = with_figure(page, files["figure3.png"])
     for name in folder.FIGURES:
         write_if_free(out / name, files[name], experiment)
 
 
-def _overview(out: Path, recording: str, say: Say) -> bytes | None:
+def _overview(out: Path, result: Result, say: Say) -> bytes | None:
     """A result that was made without figures gets its overview now."""
-    if (png := store.stored_overview(out, recording)) is not None:
+    recording = result.recording
+    if (png := store.stored_overview(out, recording)) is not None or result.status != "ok":
         return png
     try:
         add_overview(out, recording)

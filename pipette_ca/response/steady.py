@@ -28,9 +28,8 @@ class Steady:
 
     def kymograph(self, sampler: Sampler) -> Array:
         """Unsharpened, with crossings bridged and bleaching undone."""
-        return self.bleaching.undone(
-            without_crossings(self.frames.sampled(sampler), self.timing.on)
-        )
+        rows = without_crossings(self.frames.sampled(sampler), self.timing.on)
+        return self.bleaching.undone(rows)
 
 
 def steady_image(

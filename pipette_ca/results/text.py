@@ -24,7 +24,7 @@ def _cell(value: Any) -> Any:
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """As pandas would write it, which takes longer over a scan than the scan took to measure."""
+    """As pandas writes it, in a fraction of the time."""
     file = io.StringIO()
     cells = ([_cell(value) for value in row] for row in table.to_numpy(object).tolist())
     csv.writer(file, lineterminator="\n").writerows([table.columns, *cells])

@@ -84,7 +84,6 @@ def immobile_buffer(x: ArrayLike, t: ArrayLike, influx: float) -> tuple[Array, A
     """
     x, t = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
     reach = x / (2 * np.sqrt(t))
-    exposure = (t + x**2 / 2) * scipy.special.erfc(reach) - x * np.sqrt(t / np.pi) * np.exp(
-        -(reach**2)
-    )
-    return influx * scipy.special.erfc(reach), np.exp(-influx * exposure)
+    arrived = scipy.special.erfc(reach)
+    exposure = (t + x**2 / 2) * arrived - x * np.sqrt(t / np.pi) * np.exp(-(reach**2))
+    return influx * arrived, np.exp(-influx * exposure)

@@ -197,13 +197,11 @@ class RecordingWidget(RecordingPanel):
         return self.analysis
 
     def _request(self) -> Request:
-        levels = {}
+        levels, image = {}, self.current.image
         for key, choice in self.setup.levels.items():
             if isinstance(layer := choice.layer, Image):
                 levels[key] = layers.stack_of(layer, self.viewer.dims.point)
-            elif (
-                layer is not None and (outline := region_px(layer, self.current.image)) is not None
-            ):
+            elif layer is not None and (outline := region_px(layer, image)) is not None:
                 levels[key] = outline  # type: ignore[assignment]
         session = self.current.begin()
         settings, given = session.settings, session.settings.calibration
