@@ -125,17 +125,18 @@ def choose_file(
 
 
 def keep_in_sight(widget: QWidget, other_dock: QDockWidget) -> None:
-    """Move a docked widget that shares its side with another to the left, over napari's own."""
+    """Give a docked widget the whole left side, over napari's own, and the other its side."""
     dock, window = widget.parentWidget(), other_dock.parentWidget()
     while dock is not None and not isinstance(dock, QDockWidget):
         dock = dock.parentWidget()
     if dock is None or not isinstance(window, QMainWindow) or dock.isFloating():
         return
     left = Qt.DockWidgetArea.LeftDockWidgetArea
-    if window.dockWidgetArea(dock) == window.dockWidgetArea(other_dock) != left:
-        there = [
-            own for own in window.findChildren(QDockWidget) if window.dockWidgetArea(own) == left
-        ]
+    side, other_side = window.dockWidgetArea(dock), window.dockWidgetArea(other_dock)
+    # napari remembers the side for its next start, but then gives only half of it.
+    if other_side != left and side in (other_side, left):
+        docks = [own for own in window.findChildren(QDockWidget) if own is not dock]
+        there = [own for own in docks if window.dockWidgetArea(own) == left]
         window.addDockWidget(left, dock)
         for own in there:
             window.tabifyDockWidget(dock, own)

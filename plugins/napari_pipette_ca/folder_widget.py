@@ -168,8 +168,8 @@ class FolderWidget(QWidget):
         origin, self._row = self._origins[self.table.item(index, 0).text()], index
         self.table.selectRow(index)
         dock, editor = self.viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")
-        keep_in_sight(self, dock)
         if editor is not self._editor:
+            keep_in_sight(self, dock)
             self._editor = editor
             editor.saved.connect(self._saved)
         # In this order: napari can crash if a layer goes before a new one has been drawn once.

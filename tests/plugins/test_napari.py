@@ -420,3 +420,16 @@ def test_a_step_is_picked_dragged_and_saved(widget, settle, tmp_path):
     shown = settle()
     assert shown.stationary_stop_s == pytest.approx(stop_s - 1, abs=0.11)
     assert shown.row() == pipette_ca.analyze(path, step=2).row()
+
+
+@pytest.mark.parametrize("area", ["right", "left"])
+def test_the_table_gets_a_whole_side_wherever_napari_put_it(viewer, qtbot, area):
+    from napari_pipette_ca.controls import keep_in_sight
+    from qtpy.QtWidgets import QTableWidget
+
+    table = QTableWidget()
+    viewer.window.add_dock_widget(table, area=area, tabify=True)
+    other = viewer.window.add_dock_widget(QTableWidget(), area="right", tabify=True)
+    keep_in_sight(table, other)
+    qtbot.waitUntil(lambda: table.visibleRegion().boundingRect().height() > 600)
+    assert not other.visibleRegion().isEmpty()
