@@ -18,8 +18,7 @@ def block_sums(images: Array, side: int) -> Array:
     rows, columns = (size // side for size in images.shape[-2:])
     cut = images[..., : rows * side, : columns * side]
     strips = cut.reshape(*cut.shape[:-2], rows, side, -1).sum(axis=-2, dtype=sum_type(cut, side))
-    strips = strips.astype(np.float32, copy=False).reshape(*strips.shape[:-1], columns, side)
-    return strips @ np.ones(side, np.float32)
+    return np.asarray(sum(strips[..., k::side].astype(np.float32, copy=False) for k in range(side)))
 
 
 def to_pixels(blocks: Array, side: int, shape: tuple[int, ...]) -> Array:

@@ -71,8 +71,7 @@ class Line:
 
     @property
     def length(self) -> float:
-        # Rounded, so that the number of samples on a whole length does not hang on the last bit.
-        return round(float(self._arc[-1]), 9)
+        return float(self._arc[-1])
 
     @property
     def angle_deg(self) -> float:
