@@ -3,9 +3,6 @@
 Each command imports what it needs when it runs, so that ``--help`` is instant.
 """
 
-import atexit
-import gc
-import os
 import sys
 from typing import Annotated
 
@@ -14,6 +11,7 @@ import typer
 from pipette_ca import __version__
 from pipette_ca.cli import analyze, files, gui, models
 from pipette_ca.cli.console import say
+from pipette_ca.cli.tuning import tune_this_process
 from pipette_ca.errors import PipetteError
 
 app = typer.Typer(
@@ -54,19 +52,9 @@ def _options(
     pass
 
 
-def _tune_this_process() -> None:
-    # Importing makes a million objects that all stay, and nothing needs freeing at the end.
-    gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)
-    # The linear algebra is serial, and idle threads of OpenBLAS would spin on the other cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Once it has freed so large a block, glibc reuses smaller ones and does not map them afresh.
-    bytes(30_000_000)
-
-
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
-        _tune_this_process()
+        tune_this_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows console may lack µ or λ

@@ -9,7 +9,7 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from html import escape
 from typing import Any
 
@@ -25,6 +25,7 @@ _MAIN, _RELATION = (
 )
 _RELATIONS_TYPE = "application/vnd.openxmlformats-package.relationships+xml"
 _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
+_BOOLEANS = bool, np.bool_
 
 
 def to_xlsx(tables: Mapping[str, pd.DataFrame]) -> bytes:
@@ -62,7 +63,7 @@ def _parts(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
     for path, table in zip(paths, tables.values(), strict=True):
         rows = "".join(
             _row(number, row)
-            for number, row in enumerate([table.columns, *table.to_numpy(object)], 1)
+            for number, row in enumerate([table.columns, *table.to_numpy(object).tolist()], 1)
         )
         yield f"xl/{path}", f'<worksheet xmlns="{_MAIN}"><sheetData>{rows}</sheetData></worksheet>'
 
@@ -76,7 +77,7 @@ def _relations(kind: str, targets: list[str]) -> str:
 
 
 def _row(number: int, values: Any) -> str:
-    cells = "".join(_cell(f"{_column(k)}{number}", value) for k, value in enumerate(values))
+    cells = "".join([_cell(f"{_column(k)}{number}", value) for k, value in enumerate(values)])
     return f'<row r="{number}">{cells}</row>'
 
 
@@ -85,11 +86,16 @@ def _column(index: int) -> str:
     return (_column(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
 
 
+@lru_cache(256)
+def _text(value: str) -> str:
+    text = escape(re.sub("[\x00-\x08\x0b-\x1f\ufffe\uffff]", " ", printable(value)))
+    return f'<t xml:space="preserve">{text}</t>'
+
+
 def _cell(place: str, value: Any) -> str:
     if isinstance(value, str):
-        text = escape(re.sub("[\x00-\x08\x0b-\x1f\ufffe\uffff]", " ", printable(value)))
-        return f'<c r="{place}" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
-    if isinstance(value, bool | np.bool_):
+        return f'<c r="{place}" t="inlineStr"><is>{_text(value)}</is></c>'
+    if isinstance(value, _BOOLEANS):
         return f'<c r="{place}" t="b"><v>{int(value)}</v></c>'
     if value is None or value is pd.NA or not math.isfinite(value):
         return ""
