@@ -4,6 +4,8 @@ BIN := .venv/bin
 INSTALL = bash .ci/install
 # The napari tests open real windows: on Linux, on a screen of their own.
 SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1400x900x24")
+# uv installs no bytecode. Unless Python may keep its own, each process compiles SciPy anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint system
 
