@@ -3,7 +3,8 @@
     python benchmarks/speed.py [--data FOLDER] [--beside CHECKOUT]
 
 It needs Linux, and 4 GB of disk for simulated recordings, which --data keeps for the next run.
---beside is a checkout of another commit, whose commands are timed in turn with these.
+--beside is a checkout of another commit, set up by `make run`. Its commands are timed in turn with
+these.
 """
 
 import argparse
@@ -104,9 +105,10 @@ def default_command_rows(other: Path) -> None:
     times: dict[tuple[str, Path], list[float]] = {}
     for _, checkout in product(range(9), (ROOT, other)):
         compileall.compile_dir(checkout / "pipette_ca", quiet=1)
+        python = sys.executable if checkout == ROOT else checkout / ".venv" / "bin" / "python"
         with tempfile.TemporaryDirectory() as out:
             for words in (["analyze", str(other / "sample_data"), "-o"], ["figure"]):
-                line = [sys.executable, "-m", "pipette_ca", *words, out]
+                line = [python, "-m", "pipette_ca", *words, out]
                 work = partial(subprocess.run, line, cwd=checkout, check=True, capture_output=True)
                 times.setdefault((words[0], checkout), []).append(seconds(work))
     for name, work_done in (("analyze", "`analyze sample_data`"), ("figure", "`figure`")):
