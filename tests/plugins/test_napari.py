@@ -326,6 +326,18 @@ def test_the_plots_follow_the_theme(viewer, widget):
         assert (paper - ink) * (1 if theme == "light" else -1) > 0.5
 
 
+def test_a_recording_named_at_the_start_is_wholly_in_view(viewer, qtbot):
+    from napari_pipette_ca.launch import open_in
+
+    qtbot.wait(100)
+    open_in(viewer, ROOT / "sample_data" / "pipette1" / "step_7nA.tif")
+    widget = viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")[1]
+    qtbot.waitUntil(lambda: widget.headline.text().startswith("Periodic"), timeout=PATIENCE_MS)
+    image, camera = viewer.layers[0], getattr(viewer, "scene", viewer).camera
+    width = image.data.shape[-1] * image.scale[-1] * camera.zoom
+    assert 0.8 < width / viewer.window._qt_viewer.canvas.native.width() <= 1
+
+
 def test_a_folder_is_run_cancelled_and_corrected(viewer, widget, settle, notes, qtbot, tmp_path):
     from napari_pipette_ca.launch import open_in
 
