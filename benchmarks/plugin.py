@@ -12,6 +12,7 @@ from pathlib import Path
 
 import napari
 import numpy as np
+from napari.settings import get_settings
 from qtpy.QtCore import QEventLoop
 from qtpy.QtWidgets import QApplication
 from usual import write_usual
@@ -29,6 +30,7 @@ def until(done: Callable[[], object]) -> float:
 
 
 def measure(path: Path) -> None:
+    get_settings(path=None)  # neither read nor change the user's own layout
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     widget = viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")[1]

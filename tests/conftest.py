@@ -11,6 +11,7 @@ from pipette_ca import cli
 # The tests run side by side, and a thread for each core in every process only makes them queue.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 threadpool_limits(1)
+os.environ["NAPARI_CONFIG"] = ""  # neither read nor change the user's own layout and theme
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
