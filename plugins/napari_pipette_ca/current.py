@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, Signal
 
 from napari_pipette_ca import layers, reader
 from napari_pipette_ca.controls import LayerChoice
@@ -37,6 +37,8 @@ class Current(QObject):
         added = [self._viewer.add_image(data, **more) for data, more, _ in reader.read(where)]
         if self._choice.layer is not added[0]:
             self._choice.choose(added[0])
+        # A dock that has just come or moved must take its room before the image is fitted.
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
         self._viewer.reset_view()
 
     def begin(self) -> Session:

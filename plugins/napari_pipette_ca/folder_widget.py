@@ -169,6 +169,7 @@ class FolderWidget(QWidget):
         self.table.selectRow(index)
         dock, editor = self.viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")
         if editor is not self._editor:
+            dock.show()  # Qt would wait for its next turn
             keep_in_sight(self, dock)
             self._editor = editor
             editor.saved.connect(self._saved)

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QApplication
-
 from napari_pipette_ca.controls import guarded
 from pipette_ca.review import is_one_recording
 
@@ -20,7 +18,6 @@ def open_in(viewer: Any, path: Path | None) -> None:
         front = "Folder"
         docks[front][1].folder.setText(str(path.absolute()))
     elif path is not None:
-        QApplication.processEvents()  # the image is fitted to the canvas that the docks leave
         guarded(lambda: docks["Recording"][1].open(path))
     docks[front][0].show()
     docks[front][0].raise_()

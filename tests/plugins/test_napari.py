@@ -326,11 +326,21 @@ def test_the_plots_follow_the_theme(viewer, widget):
         assert (paper - ink) * (1 if theme == "light" else -1) > 0.5
 
 
-def test_a_recording_named_at_the_start_is_wholly_in_view(viewer, qtbot):
+@pytest.mark.parametrize("way", ["named at the start", "from the table"])
+def test_a_recording_that_opens_with_its_dock_is_wholly_in_view(viewer, qtbot, tmp_path, way):
     from napari_pipette_ca.launch import open_in
 
+    path = ROOT / "sample_data" / "pipette1" / "step_7nA.tif"
     qtbot.wait(100)
-    open_in(viewer, ROOT / "sample_data" / "pipette1" / "step_7nA.tif")
+    if way == "named at the start":
+        open_in(viewer, path)
+    else:
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+        folder = viewer.window.add_plugin_dock_widget("pipette-ca", "Folder")[1]
+        folder.folder.setText(str(tmp_path))
+        folder.run_button.click()
+        qtbot.waitUntil(lambda: not folder.running.busy, timeout=PATIENCE_MS)
+        folder.table.cellClicked.emit(0, 0)
     widget = viewer.window.add_plugin_dock_widget("pipette-ca", "Recording")[1]
     qtbot.waitUntil(lambda: widget.headline.text().startswith("Periodic"), timeout=PATIENCE_MS)
     image, camera = viewer.layers[0], getattr(viewer, "scene", viewer).camera
